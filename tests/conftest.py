@@ -1,0 +1,28 @@
+"""Settings for every test: one BLAS thread, LSL on loopback only, and the real recordings."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("RELIABILITY_DATA", default)).resolve()
+    if not folder.is_dir():
+        pytest.skip(f"no real recordings in {folder}: set RELIABILITY_DATA")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"In CI a skipped test is a failure: {report.longrepr}"
+    return report

@@ -1,0 +1,1 @@
+"""The baseline model, reliability metrics, diagnosis, repair and pop removal. Internal."""

@@ -1,0 +1,1 @@
+"""The `timeflux-reliability` command, one module a command. Internal."""

@@ -1,0 +1,1 @@
+"""The operator's and the subject's pages, and their server. Internal."""

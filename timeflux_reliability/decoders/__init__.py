@@ -1,0 +1,1 @@
+"""The papers' decoders as scikit-learn estimators."""

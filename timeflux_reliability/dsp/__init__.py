@@ -1,0 +1,1 @@
+"""Channel names and positions, stream time, causal filters, buffers and epoching. Internal."""

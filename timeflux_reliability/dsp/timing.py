@@ -1,0 +1,51 @@
+"""Stream time: int64 nanoseconds since 1970 (UTC), and the events stamped with it."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+SECOND = 1_000_000_000
+
+# Filters run on across a shorter hole in the time stamps, and start afresh after a longer one.
+BREAK_SECONDS = 0.25
+
+
+def nanoseconds(seconds: float) -> int:
+    """Convert a duration to stream time."""
+    return round(seconds * SECOND)
+
+
+def sample_times(first: int, count: int, rate: float, start: int = 0) -> np.ndarray:
+    """Stamps of samples `first` to `first + count` of a regular stream that began at `start`."""
+    return start + np.round(np.arange(first, first + count) * (SECOND / rate)).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A marker, a command or a finding. `data` is JSON-safe."""
+
+    time: int
+    label: str
+    data: dict[str, Any] = field(default_factory=dict)
+
+
+class BreakFinder:
+    """Cuts chunks where the stream was interrupted, or where one run ends and the next begins."""
+
+    def __init__(self, rate: float) -> None:
+        self._limit = nanoseconds(max(BREAK_SECONDS, 2.5 / rate))
+        self._last: int | None = None
+
+    def split(self, times: np.ndarray) -> list[tuple[slice, bool]]:
+        """Return each unbroken piece of a chunk, and whether a break (or nothing) precedes it."""
+        if not len(times):
+            return []
+        first, last = int(times[0]), int(times[-1])
+        fresh = self._last is None or first - self._last > self._limit
+        self._last = last
+        if last - first <= self._limit:
+            return [(slice(None), fresh)]
+        edges = [0, *(np.flatnonzero(np.diff(times) > self._limit) + 1).tolist(), len(times)]
+        return [(slice(start, stop), fresh or start > 0) for start, stop in pairwise(edges)]

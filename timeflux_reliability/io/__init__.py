@@ -1,0 +1,1 @@
+"""Recordings, LSL, run outputs and saved calibrations. Internal."""

@@ -1,0 +1,21 @@
+"""The Timeflux nodes. In YAML, each is `module: timeflux_reliability.nodes` and its `class`."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on demand, so that a graph pays only for the libraries that its nodes use.
+_MODULES = {
+    "Baseline": "baseline",
+}
+
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,120 @@
+"""Moves samples and events between Timeflux ports and NumPy, cheaply and without aliasing."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from timeflux.core.io import Port
+from timeflux.core.node import Node
+
+from timeflux_reliability.dsp.timing import Event
+from timeflux_reliability.errors import InputError
+
+_STAMP = np.dtype("datetime64[ns]")
+
+
+class Constant(dict):
+    """A meta value that is never changed, which spares Timeflux a deep copy on every fan-out."""
+
+    def __deepcopy__(self, memo: dict) -> "Constant":
+        return self
+
+
+class Chunk(NamedTuple):
+    """Stream times, (time, channel) samples and channel names. Read it, never write to it."""
+
+    times: np.ndarray
+    samples: np.ndarray
+    columns: pd.Index
+
+
+def stream_times(frame: pd.DataFrame) -> np.ndarray:
+    """A frame's index as stream time, whatever its resolution."""
+    return frame.index.values.astype(_STAMP, copy=False).view(np.int64)
+
+
+def read_chunk(port: Port) -> Chunk | None:
+    """The samples on a port, or None if there are none."""
+    frame = port.data
+    if frame is None or not len(frame.index):
+        return None
+    return Chunk(stream_times(frame), np.asarray(frame.values, dtype=float), frame.columns)
+
+
+def read_rate(port: Port, node: Node, given: float | None = None) -> float:
+    """The sampling rate: the node's own `rate` parameter, or else the port's."""
+    rate = given or port.meta.get("rate")
+    if not rate:
+        raise InputError(
+            f"{type(node).__name__} does not know the sampling rate: the node before it does not "
+            "send meta['rate']. Give it the parameter `rate`."
+        )
+    return float(rate)
+
+
+def make_frame(times: np.ndarray, samples: np.ndarray, columns: pd.Index) -> pd.DataFrame:
+    """A frame over `samples`, without a copy. Reuse `columns`: building an Index is slow."""
+    return pd.DataFrame(samples, pd.DatetimeIndex(times.view(_STAMP)), columns, copy=False)
+
+
+def _event_data(raw: Any) -> dict[str, Any]:
+    """Stock nodes send JSON text, a dict, or nothing."""
+    if isinstance(raw, str) and raw:
+        try:
+            raw = json.loads(raw)
+        except (ValueError, RecursionError):
+            return {"value": raw}
+    if isinstance(raw, dict):
+        return raw
+    if isinstance(raw, list) or (raw is not None and raw != "" and not pd.isna(raw)):
+        return {"value": raw.item() if isinstance(raw, np.generic) else raw}
+    return {}
+
+
+def port_events(port: Port) -> list[Event]:
+    """The events on one port."""
+    frame = port.data
+    if frame is None or not len(frame.index):
+        return []
+    if "label" not in frame.columns:
+        raise InputError(
+            "An events port received data without a `label` column. "
+            "Connect it to a port that carries events, such as `source:events`."
+        )
+    data = frame["data"].tolist() if "data" in frame.columns else [None] * len(frame)
+    return [
+        Event(time, str(label), _event_data(raw))
+        for time, label, raw in zip(
+            stream_times(frame).tolist(), frame["label"].tolist(), data, strict=True
+        )
+    ]
+
+
+def read_events(node: Node, prefix: str = "i_events") -> list[Event]:
+    """The events on every port whose name starts with `prefix`, in time order.
+
+    A Timeflux port takes one edge, so each further sender gets a port such as `events_cues`.
+    """
+    events: list[Event] = []
+    for name, port in node.ports.items():
+        if port.data is not None and name.startswith(prefix):
+            events += port_events(port)
+    return sorted(events, key=lambda event: event.time)
+
+
+def write_events(port: Port, events: Sequence[Event]) -> None:
+    """Put events on a port as the stock nodes do: `label`, and `data` as JSON text."""
+    if events:
+        rows = np.array([(event.label, json.dumps(event.data)) for event in events], dtype=object)
+        times = np.array([event.time for event in events], dtype=np.int64)
+        port.data = make_frame(times, rows, pd.Index(["label", "data"]))
+
+
+def as_labels(value: str | int | Iterable[str | int] | None) -> list[str]:
+    """A parameter that lists names, written as a YAML list or as text with commas."""
+    if value is None:
+        return []
+    parts = str(value).split(",") if isinstance(value, str | int) else value
+    return [str(part).strip() for part in parts if str(part).strip()]

@@ -1,0 +1,1 @@
+"""Loading, checking, launching and replaying graphs. Internal."""

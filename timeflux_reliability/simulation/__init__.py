@@ -1,0 +1,1 @@
+"""A simulated head, its paradigms and electrode faults. Internal."""

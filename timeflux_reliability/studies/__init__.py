@@ -1,0 +1,1 @@
+"""The papers' experiments. Internal: use the `study` command."""

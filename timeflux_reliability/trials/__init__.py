@@ -1,0 +1,1 @@
+"""Epoch rankers, outlier indices and channel certainty."""
