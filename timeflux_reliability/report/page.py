@@ -1,0 +1,161 @@
+"""The layout of every report: one HTML file that needs nothing else. All text is escaped.
+
+Example:
+    write_page(
+        path, "Fault study", "3 recordings",
+        [
+            Verdict("good", "The joint metric did best", ["Mean AUC 0.98"]),
+            Section("By fault", [
+                "A plain string is a paragraph.",
+                Table(["Fault", "AUC"], [["flat", 0.99]]),
+                plot(lambda figure: figure.subplots().plot([1, 2]), "A caption"),
+            ]),
+            Section("Recommended parameters", [Code("metric: joint")]),
+        ],
+    )
+"""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import jinja2
+
+from timeflux_reliability import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which people with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999999")
+
+_PLOT_STYLE = {
+    "text.parse_math": False,  # a channel named `$x$` stays text
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8a94a3",
+    "xtick.color": "#4a5565",
+    "ytick.color": "#4a5565",
+    "grid.color": "#e3e7ed",
+    "legend.frameon": False,
+}
+
+Level: TypeAlias = Literal["good", "caution", "bad"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The conclusion, for the top of a page."""
+
+    level: Level
+    headline: str
+    points: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A row of key figures, each (label, value)."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text or numbers. Floats get three significant digits; None and NaN a dash."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image held in the page itself; see `plot` and `inline`."""
+
+    source: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text shown as it is, such as YAML."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a heading. A `folded` one opens on a click."""
+
+    title: str
+    blocks: Sequence["Block"]
+    folded: bool = False
+
+
+Block: TypeAlias = str | Verdict | Facts | Table | Picture | Code | Section
+
+
+def inline(content: bytes, media_type: str) -> str:
+    """A data URL."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def plot(
+    draw: Callable[["Figure"], object], caption: str, size: tuple[float, float] = (9, 3.2)
+) -> Picture:
+    """Let `draw` fill a Matplotlib figure of `size` inches (the page is 9 wide)."""
+    import matplotlib
+    from cycler import cycler
+    from matplotlib.figure import Figure
+
+    style: Any = {**_PLOT_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        figure = Figure(figsize=size, dpi=140, layout="constrained")
+        draw(figure)
+        image = io.BytesIO()
+        figure.savefig(image, format="png")
+    return Picture(inline(image.getvalue(), "image/png"), caption)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        number = float(value)
+        if not math.isnan(number):
+            return f"{number:.0f}" if abs(number) >= 999.5 else f"{number:.3g}"
+        value = None
+    return "\N{EN DASH}" if value is None else str(value)
+
+
+@cache
+def templates() -> jinja2.Environment:
+    """The templates of this package, with escaping on."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["cell"] = _cell
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment
+
+
+def write_page(path: Path, title: str, subtitle: str, blocks: Sequence[Block]) -> Path:
+    """Write a report. A failure leaves the previous one, if any, in place."""
+    template = templates().get_template("page.html")
+    html = template.render(title=title, subtitle=subtitle, blocks=blocks, version=__version__)
+    unfinished = path.with_name(path.name + ".part")
+    unfinished.write_text(html, encoding="utf-8", errors="replace")
+    return unfinished.replace(path)
