@@ -1,8 +1,10 @@
 """Stream time: int64 nanoseconds since 1970 (UTC), and the events stamped with it."""
 
+from bisect import insort
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,8 @@ SECOND = 1_000_000_000
 
 # Filters run on across a shorter hole in the time stamps, and start afresh after a longer one.
 BREAK_SECONDS = 0.25
+
+Item = TypeVar("Item")
 
 
 def nanoseconds(seconds: float) -> int:
@@ -49,3 +53,32 @@ class BreakFinder:
             return [(slice(None), fresh)]
         edges = [0, *(np.flatnonzero(np.diff(times) > self._limit) + 1).tolist(), len(times)]
         return [(slice(start, stop), fresh or start > 0) for start, stop in pairwise(edges)]
+
+
+class Schedule(Generic[Item]):
+    """Things that apply to the samples after a stream time, however the samples are chunked."""
+
+    def __init__(self) -> None:
+        self._pending: list[tuple[int, Item]] = []
+
+    def add(self, time: int, item: Item) -> None:
+        """Schedule `item` for the samples after `time`."""
+        insort(self._pending, (time, item), key=lambda entry: entry[0])
+
+    def due(self, time: int) -> list[Item]:
+        """Remove and return what applies to the sample at `time`."""
+        items = []
+        while self._pending and self._pending[0][0] < time:
+            items.append(self._pending.pop(0)[1])
+        return items
+
+    def split(self, times: np.ndarray) -> Iterator[tuple[list[Item], slice]]:
+        """Yield the pieces of a chunk, each with the items that take effect just before it."""
+        start = 0
+        while start < len(times):
+            items = self.due(times[start])
+            stop = len(times)
+            if self._pending and self._pending[0][0] < times[-1]:
+                stop = max(start + 1, int(times.searchsorted(self._pending[0][0], side="right")))
+            yield items, slice(start, stop)
+            start = stop

@@ -5,7 +5,11 @@ from typing import Any
 
 # Loaded on demand, so that a graph pays only for the libraries that its nodes use.
 _MODULES = {
+    "BandPass": "filters",
     "Baseline": "baseline",
+    "Notch": "filters",
+    "Rereference": "filters",
+    "Resample": "filters",
 }
 
 __all__ = list(_MODULES)

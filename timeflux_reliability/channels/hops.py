@@ -1,0 +1,146 @@
+"""Cuts the stream into quarter-second hops and splits each into the bands that are judged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from timeflux_reliability.dsp.buffers import Blocks
+from timeflux_reliability.dsp.filters import band_sections, hold_through_missing, notch_sections
+from timeflux_reliability.dsp.timing import BreakFinder
+from timeflux_reliability.errors import InputError
+
+BANDS = ((1.0, 5.0), (5.0, 14.0), (14.0, 36.0))
+HOPS_PER_SECOND = 4
+MIN_RATE = 50.0
+
+# No brain or muscle moves a channel this far (uV) between two samples.
+IMPOSSIBLE_JUMP = 2000.0
+
+_WORK_RATE = 80.0
+_MAINS = (50.0, 60.0)
+
+
+@dataclass
+class Hop:
+    """A quarter of a second of every channel.
+
+    Attributes:
+        time: Stream time of its last sample.
+        bands: The band-passed and decimated signal, (band, channel, time).
+        level: Each channel's last value, uV.
+        missing: The share of each channel's samples that were not finite.
+        still: The share of each channel's samples that equal the one before.
+        pinned: The share that do so at the channel's highest or lowest value.
+        span: Each channel's range, uV.
+    """
+
+    time: int
+    bands: np.ndarray
+    level: np.ndarray
+    missing: np.ndarray
+    still: np.ndarray
+    pinned: np.ndarray
+    span: np.ndarray
+
+
+def _band_filters(rate: float) -> list[np.ndarray]:
+    # Hum can be a hundred times the EEG, so both mains frequencies go, whichever is in use.
+    shared = [notch_sections(hum, rate, width=6.0) for hum in _MAINS if hum < rate / 2]
+    top = 0.45 * rate
+    shared.append(band_sections(None, min(BANDS[-1][1] + 4, top), rate, order=4))
+    return [
+        np.vstack([*shared, band_sections(low, min(high, top), rate, order=2)])
+        for low, high in BANDS
+    ]
+
+
+def _block_matrix(sections: np.ndarray, size: int, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """A filter over `size` samples as two matrices on [block, state]: output, and next state."""
+    states = 2 * len(sections)
+    basis = np.eye(size + states)
+    initial = basis[size:].reshape(len(sections), 2, -1)
+    output, final = signal.sosfilt(sections, basis[:size], axis=0, zi=initial)
+    return output[stride - 1 :: stride], final.reshape(states, -1)
+
+
+class HopSplitter:
+    """Turns chunks of any size into hops.
+
+    Hops have one length, so all the filtering and decimation of a hop is one matrix product.
+    """
+
+    def __init__(self, channels: int, rate: float) -> None:
+        if rate < MIN_RATE:
+            raise InputError(
+                f"Judging electrodes needs at least {MIN_RATE:g} samples a second; this stream "
+                f"has {rate:g}. Place the guard before any resampling, or correct the rate."
+            )
+        stride = max(1, int(rate // _WORK_RATE))
+        self.length = int(rate / stride / HOPS_PER_SECOND)
+        self._size = self.length * stride
+        self._matrix = self._join(
+            [_block_matrix(s, self._size, stride) for s in _band_filters(rate)]
+        )
+        self._blocks = Blocks(self._size, channels)
+        self._breaks = BreakFinder(rate)
+        self._work = np.zeros((self._matrix.shape[1], channels))
+        self._previous: np.ndarray | None = None
+        self._offset = np.zeros(channels)
+
+    def _join(self, filters: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        size, states = self._size, len(filters[0][1])
+        outputs = len(filters) * self.length
+        matrix = np.zeros((outputs + len(filters) * states, size + len(filters) * states))
+        for band, (output, state) in enumerate(filters):
+            columns = np.r_[:size, size + band * states : size + (band + 1) * states]
+            matrix[band * self.length : (band + 1) * self.length, columns] = output
+            matrix[outputs + band * states : outputs + (band + 1) * states, columns] = state
+        return matrix
+
+    def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[Hop]:
+        """Yield the hops that this chunk completes."""
+        for piece, fresh in self._breaks.split(times):
+            if fresh:
+                self._blocks.clear()
+                self._previous = None
+            for stamps, block in self._blocks.push(times[piece], samples[piece]):
+                yield self._split(int(stamps[-1]), block)
+
+    def _split(self, time: int, block: np.ndarray) -> Hop:
+        if self._previous is None:
+            self._previous = np.where(np.isfinite(block[0]), block[0], 0.0)
+            self._offset = self._previous.copy()
+            self._work[:] = 0.0
+        finite = np.isfinite(block)
+        missing = np.zeros(block.shape[1])
+        if not finite.all():
+            missing = 1 - finite.mean(axis=0)
+            block = hold_through_missing(block, self._previous)
+        steps = np.empty(block.shape)
+        np.subtract(block[0], self._previous, out=steps[0])
+        np.subtract(block[1:], block[:-1], out=steps[1:])
+        self._previous = block[-1].copy()
+
+        highest, lowest = block.max(axis=0), block.min(axis=0)
+        repeats = steps == 0
+        still = pinned = np.zeros(block.shape[1])
+        if repeats.any():
+            still = repeats.mean(axis=0)
+            pinned = (repeats & ((block == highest) | (block == lowest))).mean(axis=0)
+
+        work = self._work
+        np.subtract(block, self._offset, out=work[: self._size])
+        if max(steps.max(), -steps.min()) > IMPOSSIBLE_JUMP:
+            # A jump to or from the rail would ring in the filters for many seconds.
+            jumps = np.cumsum(np.where(np.abs(steps) > IMPOSSIBLE_JUMP, steps, 0.0), axis=0)
+            work[: self._size] -= jumps
+            self._offset += jumps[-1]
+        result = self._matrix @ work
+        outputs = len(BANDS) * self.length
+        work[self._size :] = result[outputs:]
+        bands = result[:outputs].reshape(len(BANDS), self.length, -1).transpose(0, 2, 1)
+        return Hop(
+            time, bands.astype(np.float32), self._previous, missing, still, pinned, highest - lowest
+        )

@@ -1,0 +1,52 @@
+"""The shell that every reliability metric shares."""
+
+import numpy as np
+
+from timeflux_reliability.channels.baseline import BaselineModel
+from timeflux_reliability.channels.exclusions import Exclusions
+from timeflux_reliability.channels.verdict import Scorer, Verdict
+from timeflux_reliability.dsp.timing import Schedule
+from timeflux_reliability.nodes._ports import make_frame, read_events, write_events
+from timeflux_reliability.nodes._signal import Layout, SignalNode, read_models
+
+
+class ScorerNode(SignalNode):
+    """Feeds a Scorer with EEG and baselines, and applies the operator's exclusions."""
+
+    def __init__(self, rate: float | None = None) -> None:
+        super().__init__(rate)
+        self._models: Schedule[BaselineModel] = Schedule()
+        self._exclusions = Exclusions()
+
+    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
+        """Build the metric for these EEG channels. Unknown positions are NaN."""
+        raise NotImplementedError
+
+    def start(self, layout: Layout) -> None:
+        self._scorer = self.make_scorer(layout.names, layout.rate, layout.positions)
+
+    def update(self) -> None:
+        chunk = self.read_signal()
+        for time, model in read_models(self):
+            self._models.add(time, model)
+        for event in read_events(self):
+            self._exclusions.hear(event)
+        if chunk is None:
+            return
+        eeg = self.layout.eeg(chunk.samples)
+        verdicts: list[Verdict] = []
+        for models, piece in self._models.split(chunk.times):
+            for model in models:
+                self._scorer.adopt(self.layout.matching(model))
+            verdicts += self._scorer.push(chunk.times[piece], eeg[piece])
+        if verdicts:
+            self._send([self._exclusions.apply(verdict, self.layout.names) for verdict in verdicts])
+
+    def _send(self, verdicts: list[Verdict]) -> None:
+        times = np.array([verdict.time for verdict in verdicts], dtype=np.int64)
+        columns = self.layout.eeg_columns
+        deviation = np.array([verdict.deviation for verdict in verdicts])
+        reliability = np.array([verdict.reliability for verdict in verdicts])
+        self.o_deviation.data = make_frame(times, deviation, columns)
+        self.o_reliability.data = make_frame(times, reliability, columns)
+        write_events(self.o_events, [event for verdict in verdicts for event in verdict.events])
