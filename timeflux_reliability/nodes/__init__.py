@@ -7,6 +7,7 @@ from typing import Any
 _MODULES = {
     "BandPass": "filters",
     "Baseline": "baseline",
+    "FaultInjector": "fault_injector",
     "Notch": "filters",
     "Rereference": "filters",
     "Resample": "filters",
