@@ -1,25 +1,85 @@
 """What a channel's name says about it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_DECORATION = re.compile(r"^EEG[\s:_-]*(?=[A-Z])|[\s_-]+(REF|LE|AR|AVG|CAR|A1|A2|M1|M2|A1A2)$")
-_NOT_EEG = re.compile(
-    r"EOG|ECG|EKG|EMG|ACC|GYR|AUX|TRIG|STATUS|MARKER|COUNTER|TIME|PPG|GSR|RESP|TEMP|^STI|^POL\b"
+_PREFIX = re.compile(r"^(EEG|RAW)[\s.:_-]*(?=[A-Z])")
+_SUFFIX = re.compile(
+    r"\s*[(\[][^()\[\]]*[)\]]$|[\s:_-]+(REF\d?|LE|AR|AV|AVG|CAR|EEG|A1\+?A2|M1\+?M2|[AM][12])$"
 )
+_UNLABELLED = re.compile(r"((EEG|EXG)?[\s#._-]*(CH|CHAN|CHANNEL|COLUMN)?[\s#._-]*\d*)")
+
+# The kinds are MNE's channel types. Short words must stand alone: `Acc X`, but not `Accumbens`.
+_WORD = r"(?<![A-Z])(?:{})(?![A-Z])"
+_KINDS = {
+    "eog": re.compile("EOG|" + _WORD.format("[HV]EO[LRUD]?|LOC|ROC|EYE")),
+    "ecg": re.compile("ECG|EKG"),
+    "emg": re.compile("EMG|" + _WORD.format("CHIN")),
+    "stim": re.compile(
+        "TRIGGER|MARKER|" + _WORD.format("STI|STIM|STIMULUS|TRIG|TRG|STATUS|EVENTS?|MARK|MRK|TTL")
+    ),
+    "misc": re.compile(
+        r"ACCEL|GYRO|MAGNETO|COUNTER|TIME|BATTERY|IMPEDANCE|QUALITY|PHOTO|^POL\b|^[XYZ]$|"
+        + _WORD.format(
+            r"ACC[XYZ]?|GYR[XYZ]?|MAG[XYZ]?|[XYZ][ _]DIR|IMU|AUX|AUXILIARY|MISC|BIP|PPG|PLETH|PULSE"
+            r"|GSR|EDA|RESP|RESPIRATION|TEMP|TEMPERATURE|SPO2|SAO2|OSAT|ETCO2|PLET|ERG|ANALOG"
+            r"|DIGITAL|AUDIO|SYNC|INDEX|SAMPLES?|PACKET|VALIDATION|INTERPOLATED|CQ|HSI"
+        )
+    ),
+}
 
 
 def canonical_name(name: str) -> str:
     """The upper-case 10-05 name behind an old or decorated one: `EEG T5-Ref` gives `P7`."""
-    bare = _DECORATION.sub("", name.strip().strip(".").upper())
+    bare = _PREFIX.sub("", str(name).strip().strip(".").upper())
+    bare = _SUFFIX.sub("", _SUFFIX.sub("", bare)).strip(". ")
     return _OLD_NAMES.get(bare, bare)
+
+
+@lru_cache(maxsize=4096)
+def channel_kind(name: str) -> str:
+    """What the name says a channel holds: eeg, eog, ecg, emg, stim or misc."""
+    upper = str(name).strip().upper()
+    return next((kind for kind, pattern in _KINDS.items() if pattern.search(upper)), "eeg")
 
 
 def eeg_mask(names: Sequence[str], auxiliary: Collection[str] = ()) -> np.ndarray:
     """True for each channel that neither its name nor `auxiliary` marks as something else."""
     return np.array(
-        [name not in auxiliary and not _NOT_EEG.search(name.upper()) for name in names], dtype=bool
+        [name not in auxiliary and channel_kind(name) == "eeg" for name in names], dtype=bool
     )
+
+
+def is_unlabelled(name: str) -> bool:
+    """Whether a name only numbers its channel, as `Ch1` and `EXG Channel 0` do."""
+    return _UNLABELLED.fullmatch(name.strip().upper()) is not None
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    """Number the channels that have no name (`Ch3`), and the repeats of a name (`Cz-2`)."""
+    filled = [name.strip() or f"Ch{number}" for number, name in enumerate(names, 1)]
+    taken = set(filled)
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in filled:
+        seen[name] += 1
+        candidate = name
+        while seen[name] > 1 and (candidate := f"{name}-{seen[name]}") in taken:
+            seen[name] += 1
+        taken.add(candidate)
+        unique.append(candidate)
+    return unique
+
+
+def find_name(wanted: str, names: Sequence[str]) -> int | None:
+    """Where `wanted` is in `names`, as written or else by canonical name, if just one fits."""
+    if wanted in names:
+        return list(names).index(wanted)
+    bare = canonical_name(wanted)
+    matches = [index for index, name in enumerate(names) if canonical_name(name) == bare]
+    return matches[0] if len(matches) == 1 else None

@@ -7,6 +7,7 @@ from typing import Any
 _MODULES = {
     "BandPass": "filters",
     "Baseline": "baseline",
+    "FileSource": "file_source",
     "FaultInjector": "fault_injector",
     "Notch": "filters",
     "Rereference": "filters",

@@ -1,0 +1,151 @@
+"""A recording as the rest of the package sees it, whatever its format."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from timeflux_reliability.dsp.names import channel_kind, find_name, is_unlabelled
+from timeflux_reliability.dsp.positions import match_positions, read_montage
+from timeflux_reliability.errors import InputError, near_match
+from timeflux_reliability.io.recordings.contents import Contents, listing
+from timeflux_reliability.io.recordings.options import ReadOptions
+from timeflux_reliability.io.units import microvolt_scaling, unit_scale
+
+_VOLTAGES = ("eeg", "eog", "ecg", "emg")
+
+
+class Recording:
+    """EEG in microvolts, with the channels and markers that came with it.
+
+    Attributes:
+        path: The file.
+        names: The channels, as the file names them.
+        rate: The nominal sampling rate, in Hz.
+        count: The number of samples.
+        last: The stamp of the last sample. All stamps are nanoseconds from the first sample.
+        auxiliary: The channels that are not EEG, with their kind: eog, ecg, emg, stim or misc.
+        positions: Electrode positions from the file or a montage; empty if there are none.
+        markers: The markers, in time order.
+        gaps: A `gap` event for each place where samples were lost.
+        assumptions: Sentences that tell the user how the file was understood.
+        origin: The stream time of the first sample, if this is the record of a live run.
+        simulated: Whether it is the record of a simulation.
+    """
+
+    def __init__(self, path: Path, contents: Contents, options: ReadOptions) -> None:
+        self.path = path
+        self._contents = contents
+        self.rate = contents.timeline.rate
+        self.count = contents.timeline.count
+        self.last = contents.timeline.at(self.count - 1)
+        self.markers = sorted(contents.markers, key=lambda marker: marker.time)
+        self.gaps = contents.gaps
+        self.origin = contents.origin
+        self.simulated = contents.simulated
+        self._picks, self.names = _choose_channels(contents, options.channels)
+        self._stored_names = [contents.names[pick] for pick in self._picks]
+        self._kinds = [
+            contents.kinds.get(stored) or channel_kind(name)
+            for stored, name in zip(self._stored_names, self.names, strict=True)
+        ]
+        kinds = dict(zip(self.names, self._kinds, strict=True))
+        self.auxiliary = {name: kind for name, kind in kinds.items() if kind != "eeg"}
+        if len(self.auxiliary) == len(self.names):
+            raise InputError(f"it has no EEG channel, only {listing(self.names)}.")
+        self.assumptions = [self._overview(), *contents.notes]
+        self._factors = self._choose_factors(options.unit)
+        self.positions = self._choose_positions(options.montage)
+
+    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield stamps and (time, channel) samples, a few megabytes at a time."""
+        done = 0
+        for stored in self._contents.blocks():
+            samples = np.multiply(stored[:, self._picks], self._factors, order="C")
+            yield self._contents.timeline.times(done, done + len(samples)), samples
+            done += len(samples)
+
+    def read(self) -> tuple[np.ndarray, np.ndarray]:
+        """All stamps and samples at once."""
+        times, samples = zip(*self.blocks(), strict=True)
+        return np.concatenate(times), np.concatenate(samples)
+
+    def _overview(self) -> str:
+        eeg = [name for name in self.names if name not in self.auxiliary]
+        text = f"{len(eeg)} EEG channel{'s' * (len(eeg) > 1)} at {self.rate:g} Hz: {listing(eeg)}"
+        if self.auxiliary:
+            text += f"; not EEG: {listing(self.auxiliary)}"
+        return text + " (--channels and --rate override)."
+
+    def _choose_factors(self, given: str | float | None) -> np.ndarray:
+        """Microvolts in one stored number, for each channel; 1 where it is not a voltage."""
+        if self.origin is not None and given is None:
+            return np.ones(len(self.names))
+        units = [self._contents.units.get(name) for name in self._stored_names]
+        eeg = np.array([kind == "eeg" for kind in self._kinds])
+        usual = Counter(unit for unit, kept in zip(units, eeg, strict=True) if kept)
+        declared = next((unit for unit, _ in usual.most_common() if unit_scale(unit)), None)
+        base = unit_scale(declared) or 1.0
+        relative = np.array([(unit_scale(unit) or base) / base for unit in units])
+        probe = (self._contents.probe[:, self._picks] * relative)[:, eeg]
+        scaling = microvolt_scaling(probe, self.rate, declared, given)
+        self.assumptions.append(scaling.note)
+        voltage = [
+            kind in _VOLTAGES or (kind != "stim" and unit_scale(unit) is not None)
+            for kind, unit in zip(self._kinds, units, strict=True)
+        ]
+        return np.where(voltage, relative * scaling.factor, 1.0)
+
+    def _choose_positions(self, montage: str | Path | None) -> dict[str, list[float]]:
+        eeg = [name for name in self.names if name not in self.auxiliary]
+        if montage is None:
+            known = self._contents.positions
+            pairs = zip(self.names, self._stored_names, strict=True)
+            positions = {name: known[old] for name, old in pairs if old in known and name in eeg}
+        else:
+            known = read_montage(montage)
+            positions = match_positions(eeg, known)
+            if not positions:
+                raise InputError(
+                    f"the montage {montage} places {listing(known)}, but the channels are "
+                    f"{listing(eeg)}. Choose another --montage, or name them with --channels."
+                )
+        if positions:
+            unplaced = [name for name in eeg if name not in positions]
+            self.assumptions.append(
+                f"Positions: from {'the recording' if montage is None else montage}"
+                + (f"; none for {listing(unplaced)}." if unplaced else ".")
+            )
+        return positions
+
+
+def _choose_channels(
+    contents: Contents, wanted: Sequence[str] | None
+) -> tuple[list[int], list[str]]:
+    """The columns to keep and their names: `wanted` selects, or names unlabelled channels."""
+    names = contents.names
+    everything = list(range(len(names)))
+    if not wanted:
+        return everything, list(names)
+    found = [find_name(name, names) for name in wanted]
+    picks = [index for index in found if index is not None]
+    if len(set(picks)) == len(wanted):
+        return picks, [names[pick] for pick in picks]
+    if len(picks) == len(wanted):
+        raise InputError(f"--channels names one channel twice: {listing(wanted)}.")
+    unlabelled = [i for i in everything if is_unlabelled(names[i])]
+    unlabelled_eeg = [i for i in unlabelled if names[i] not in contents.kinds]
+    for columns in (unlabelled_eeg, unlabelled):
+        renamed = dict(zip(columns, wanted, strict=False))
+        result = [renamed.get(index, name) for index, name in enumerate(names)]
+        if len(columns) == len(wanted) and len(set(result)) == len(result):
+            return everything, result
+    missing = wanted[found.index(None)]
+    message = f"it has no channel {missing!r}, only {listing(names)}." + near_match(missing, names)
+    if unlabelled_eeg:
+        message += (
+            f" To name its unlabelled channels, give --channels {len(unlabelled_eeg)} new names,"
+            f" not {len(wanted)}."
+        )
+    raise InputError(message)
