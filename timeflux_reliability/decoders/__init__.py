@@ -1,1 +1,22 @@
-"""The papers' decoders as scikit-learn estimators."""
+"""Decoders, as scikit-learn estimators of (epoch, channel, time) arrays in microvolts."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on demand, so that a graph without a decoder does not pay for scikit-learn.
+_MODULES = {
+    "CSP": "csp",
+    "RobustCSP": "robust_csp",
+}
+
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

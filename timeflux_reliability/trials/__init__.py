@@ -1,1 +1,26 @@
-"""Epoch rankers, outlier indices and channel certainty."""
+"""Rankers that find the epochs with artifacts, as scikit-learn estimators."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on demand, so that a graph without a decoder does not pay for scikit-learn.
+_MODULES = {
+    "DeltaRanker": "rankers",
+    "ExtremesRanker": "rankers",
+    "KurtosisRanker": "rankers",
+    "MahalanobisRanker": "rankers",
+    "ProbabilityRanker": "rankers",
+    "SpectraRanker": "rankers",
+}
+
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
