@@ -9,6 +9,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 
+def pytest_configure():
+    """Give this test process, and the processes that it starts, an LSL session of their own."""
+    from timeflux_reliability.io.lsl.library import use_loopback  # loads NumPy: after the above
+
+    use_loopback()
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""

@@ -1,0 +1,30 @@
+"""How channels are described in the XML that LSL streams and XDF files share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from timeflux_reliability.dsp.names import eeg_mask
+
+
+def printable(text: str) -> str:
+    """`text` without the characters that XML cannot carry."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
+
+
+def channel_entries(
+    names: Sequence[str], auxiliary: Mapping[str, str], positions: Mapping[str, Sequence[float]]
+) -> list[dict[str, Any]]:
+    """The children of each `desc/channels/channel`. XDF gives locations in millimetres."""
+    entries: list[dict[str, Any]] = []
+    for name, is_eeg in zip(names, eeg_mask(names, auxiliary), strict=True):
+        entry: dict[str, Any] = {"label": name}
+        if is_eeg:
+            entry.update(type="EEG", unit="microvolts")
+        else:
+            entry.update(type=auxiliary.get(name, "misc"))
+        if name in positions:
+            entry["location"] = {
+                axis: 1000 * value for axis, value in zip("XYZ", positions[name], strict=True)
+            }
+        entries.append(entry)
+    return entries
