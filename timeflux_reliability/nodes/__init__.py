@@ -7,11 +7,12 @@ from typing import Any
 _MODULES = {
     "BandPass": "filters",
     "Baseline": "baseline",
-    "FileSource": "file_source",
     "FaultInjector": "fault_injector",
+    "FileSource": "file_source",
     "Notch": "filters",
     "Rereference": "filters",
     "Resample": "filters",
+    "Simulator": "simulator",
 }
 
 __all__ = list(_MODULES)
