@@ -5,8 +5,12 @@ from typing import Any
 
 # Loaded on demand, so that a graph without a decoder does not pay for scikit-learn.
 _MODULES = {
+    "BayesianLDA": "blda",
     "CSP": "csp",
+    "HDCA": "hdca",
     "RobustCSP": "robust_csp",
+    "SourceDecoder": "sources",
+    "XdawnBLDA": "xdawn",
 }
 
 __all__ = list(_MODULES)
