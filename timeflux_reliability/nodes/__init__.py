@@ -7,11 +7,18 @@ from typing import Any
 _MODULES = {
     "BandPass": "filters",
     "Baseline": "baseline",
+    "BrainFlowInput": "brainflow_input",
+    "Cues": "cues",
+    "Dashboard": "dashboard",
     "FaultInjector": "fault_injector",
     "FileSource": "file_source",
+    "LslInput": "lsl_input",
+    "LslOutput": "lsl_output",
     "Notch": "filters",
+    "Operator": "operator",
     "Rereference": "filters",
     "Resample": "filters",
+    "RunWriter": "run_writer",
     "Simulator": "simulator",
 }
 

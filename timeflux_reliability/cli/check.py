@@ -1,0 +1,24 @@
+"""The `check` command."""
+
+import typer
+
+from timeflux_reliability.cli import options
+from timeflux_reliability.io.text import terminal_safe
+
+
+def check(graph: options.Graph, variables: options.Variables = None) -> None:
+    """Find the mistakes in a graph without running it.
+
+    Checks modules, classes, parameters, ports and edges, also in imported files.
+    """
+    from timeflux_reliability.runtime.app import load_app, unused_variables
+    from timeflux_reliability.runtime.checks import find_mistakes, refusal
+
+    given = options.parse_variables(variables)
+    app = load_app(graph, given)
+    for text in unused_variables(app, given):
+        typer.echo(f"Warning: {terminal_safe(text)}", err=True)
+    if mistakes := find_mistakes(app):
+        raise refusal(app, mistakes)
+    nodes, edges = (sum(len(each[key]) for each in app.graphs) for key in ("nodes", "edges"))
+    typer.echo(terminal_safe(f"{graph} is OK (nodes: {nodes}, edges: {edges})."))

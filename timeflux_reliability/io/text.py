@@ -1,0 +1,23 @@
+"""Keeps users' text harmless in spreadsheets and terminals."""
+
+import re
+
+_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# Control codes, the marks that reverse the direction of writing, and undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def csv_safe(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def csv_original(cell: str) -> str:
+    """Undo `csv_safe`."""
+    return cell.removeprefix("'")
+
+
+def terminal_safe(text: str) -> str:
+    """Spell out every control character but the line feed. Print the result without markup."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,243 @@
+"""Runs one graph in this process, on Timeflux's own worker and scheduler."""
+
+import logging
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+from timeflux.core.exceptions import ValidationError, WorkerInterrupt, WorkerLoadError
+from timeflux.core.node import Node
+from timeflux.core.registry import Registry
+from timeflux.core.scheduler import Scheduler
+from timeflux.core.worker import Worker
+
+from timeflux_reliability.dsp.timing import SECOND, Event
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.run_files import Provenance
+from timeflux_reliability.nodes._ports import port_events, read_events
+from timeflux_reliability.nodes._source import Source
+from timeflux_reliability.runtime.catalogue import is_ours
+from timeflux_reliability.runtime.structure import Graph
+
+POLL_SECONDS = 0.001
+_IDLE_TICK_SECONDS = 0.05
+_PROGRESS_SECONDS = 0.2
+
+
+class Happening(NamedTuple):
+    """An event as it leaves a node. `time` is in the run's seconds, once those are known."""
+
+    node: str
+    time: float | None
+    label: str
+    data: dict[str, Any]
+
+
+class Progress(NamedTuple):
+    """Seconds of signal that the source has sent, and will have sent in the end."""
+
+    done: float
+    total: float | None
+
+
+Listener = Callable[[Happening | Progress], None]
+
+
+def message(text: str, label: str = "notice") -> Happening:
+    """A `notice` or `warning` that comes from no node."""
+    return Happening("", None, label, {"message": text})
+
+
+class GraphRunner:
+    """Builds a graph's nodes, ticks them until the graph ends, and terminates them.
+
+    Attributes:
+        stopping: `stop` has been called.
+        ticking: Nodes are being built or updated; false again while they terminate.
+    """
+
+    def __init__(self, graph: Graph, provenance: Provenance, listener: Listener) -> None:
+        self._graph = graph
+        self._provenance = provenance
+        self._listener = listener
+        self._nodes: dict[str, Node] = {}
+        self._sources: list[Source] = []
+        self._origin: int | None = None
+        self.stopping = False
+        self.ticking = True
+
+    def stop(self) -> None:
+        """End after one last tick, in which the nodes flush. Safe from a signal handler."""
+        self.stopping = True
+
+    def run(self, paced: bool) -> None:
+        """Run to the end: at the graph's rate, or if not `paced` as fast as possible."""
+        with _logs_to(self._listener), ExitStack() as cleanup:
+            try:
+                path, _ = _Worker(self._graph, self._nodes).load()
+                cleanup.enter_context(threadpool_limits(1))
+                self._tick_until_end(path, paced)
+            except WorkerInterrupt:
+                pass
+            except Exception as error:
+                self._blame(error)
+                raise
+            finally:
+                self.ticking = False
+                with ExitStack() as terminating:  # one that fails does not spare the others
+                    for node in reversed(self._nodes.values()):
+                        terminating.callback(node.terminate)
+
+    def _tick_until_end(self, path: list[dict[str, Any]], paced: bool) -> None:
+        ours = {
+            node["id"]: self._nodes[node["id"]] for node in self._graph["nodes"] if is_ours(node)
+        }
+        self._sources = [node for node in self._nodes.values() if isinstance(node, Source)]
+        for node in ours.values():
+            if hasattr(node, "_provenance"):
+                node._provenance = self._provenance
+        all_ours = len(ours) == len(self._nodes)
+        if all_ours:  # none of them changes its input, so a fan-out needs no copies
+            for step in path:
+                for predecessor in step["predecessors"]:
+                    predecessor["copy"] = False
+        first = [step for step in path if self._nodes[step["node"]] in self._sources]
+        sources = Scheduler(first, self._nodes, 0)
+        others = Scheduler([step for step in path if step not in first], self._nodes, 0)
+        rate = self._graph["rate"]
+        pause = float(os.environ.get("TIMEFLUX_SLEEP") or POLL_SECONDS)
+        ticked = told = 0.0
+        while self._goes_on():
+            Registry.cycle_start, start = time.time(), time.monotonic()
+            sources.next()
+            fresh = self._has_news()
+            # Our nodes run on stream time: between chunks an occasional tick is enough.
+            if fresh or not all_ours or start - ticked >= _IDLE_TICK_SECONDS:
+                others.next()
+                self._tell_events(ours)
+                ticked = start
+            if self._sources and start - told >= _PROGRESS_SECONDS:
+                self._listener(Progress(*self._sources[0].progress))
+                told = start
+            if paced and not (fresh and self._sources[0].o.meta.get("unpaced")):
+                time.sleep(max(0, start + 1 / rate - time.monotonic()) if rate else pause)
+
+    def _goes_on(self) -> bool:
+        if self.stopping:
+            for source in self._sources:
+                source.stop()
+        return not self.stopping or bool(self._sources)
+
+    def _has_news(self) -> bool:
+        for source in self._sources:
+            if self._origin is None:
+                self._origin = source.o.meta.get("origin")
+            if source.o.data is not None or source.o_events.data is not None:
+                return True
+            if source.o.meta.get("end"):
+                return True
+        return False
+
+    def _tell_events(self, nodes: dict[str, Node]) -> None:
+        for name, node in nodes.items():
+            port = node.ports.get("o_events")
+            if port is not None and port.data is not None:
+                forwarded = read_events(node) if type(node).__name__ == "Operator" else []
+                for event in port_events(port):
+                    if event not in forwarded:
+                        self._listener(self._happening(name, event))
+
+    def _happening(self, name: str, event: Event) -> Happening:
+        seconds = None if self._origin is None else (event.time - self._origin) / SECOND
+        return Happening(name, seconds, event.label, event.data)
+
+    def _blame(self, error: Exception) -> None:
+        """Raise `error` again under the name of the node that it came from, if it came from one."""
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            for name, node in self._nodes.items():
+                if frame.f_locals.get("self") is node:
+                    if isinstance(error, InputError | ValidationError):
+                        raise InputError(f"Node {name!r}: {error}") from error
+                    raise RuntimeError(f"Node {name!r} failed: {error!r}") from error
+
+
+class _Worker(Worker):
+    """Keeps each node as it is built, to terminate it even if a later constructor fails."""
+
+    def __init__(self, graph: Graph, built: dict[str, Node]) -> None:
+        super().__init__(graph)
+        self._built = built
+
+    def _load_node(self, node: dict[str, Any], nid: str) -> Node:
+        try:
+            self._built[nid] = super()._load_node(node, nid)
+        except WorkerLoadError as error:
+            raise InputError(str(error)) from error
+        # Stock nodes refuse a parameter with any of these.
+        except (ValueError, OSError, ValidationError, WorkerInterrupt) as error:
+            raise InputError(f"Node {nid!r}: {error}") from error
+        except Exception as error:
+            raise RuntimeError(f"Node {nid!r} could not be built: {error!r}") from error
+        return self._built[nid]
+
+
+class _LogForwarder(logging.Handler):
+    def __init__(self, listener: Listener) -> None:
+        super().__init__()
+        self._listener = listener
+
+    def emit(self, record: logging.LogRecord) -> None:
+        serious = record.levelno >= logging.WARNING
+        # What our nodes log for the stock command's sake, they also send as events.
+        if serious or not record.name.startswith("timeflux.timeflux_reliability."):
+            self._listener(message(self.format(record), "warning" if serious else "notice"))
+
+
+@contextmanager
+def _logs_to(listener: Listener) -> Iterator[None]:
+    logger, handler = logging.getLogger("timeflux"), _LogForwarder(listener)
+    level = logging.getLevelName(os.environ.get("TIMEFLUX_LOG_LEVEL_CONSOLE", "INFO").upper())
+    previous = logger.level
+    logger.setLevel(level if isinstance(level, int) else logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(previous)
+
+
+@contextmanager
+def on_stop_signals(handle: Callable[[], None]) -> Iterator[None]:
+    """Call `handle` on Ctrl-C, on SIGTERM and when the terminal closes, unless they are ignored."""
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+            number = getattr(signal, name, None)
+            if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+                previous[number] = signal.signal(number, lambda *_: handle())
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def run_unpaced(graph: Graph, provenance: Provenance, listener: Listener) -> bool:
+    """Run a graph here, as fast as it goes. Return whether a signal stopped it early."""
+    runner = GraphRunner(graph, provenance, listener)
+
+    def stop() -> None:
+        if runner.stopping:
+            raise KeyboardInterrupt
+        runner.stop()
+
+    with on_stop_signals(stop):
+        runner.run(paced=False)
+    return runner.stopping

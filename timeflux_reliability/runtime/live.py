@@ -1,0 +1,48 @@
+"""A live run of a graph."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from timeflux_reliability.errors import require_number
+from timeflux_reliability.io.run_folder import new_run_folder
+from timeflux_reliability.runtime import rewiring, session
+from timeflux_reliability.runtime.engine import POLL_SECONDS, Listener, message
+from timeflux_reliability.runtime.labels import check_classes
+from timeflux_reliability.runtime.launcher import launch
+from timeflux_reliability.runtime.session import Outcome
+
+
+def run(
+    graph: str | Path,
+    out: str | Path | None = None,
+    duration: float | None = None,
+    variables: Mapping[str, str] | None = None,
+    listener: Listener = session.ignore,
+) -> Outcome:
+    """Run a graph until it ends, a signal comes, or `duration` seconds of EEG have been read."""
+    if duration is not None:
+        require_number("--duration", duration, 0.001)
+    variables = variables or {}
+    app = session.load(graph, variables, listener, **polling(variables))
+    sources = rewiring.nodes_of(app, *rewiring.SOURCES)
+    if duration is not None:
+        for source in sources:
+            source["params"]["duration"] = duration
+    wall_seconds = None if sources else duration
+    if out is None and not rewiring.nodes_of(app, "RunWriter"):
+        session.check(app, listener)
+        check_classes(app, listener)
+        return Outcome(None, launch(app, listener, wall_seconds))
+    with new_run_folder(out or rewiring.named_directory(app), app.name) as folder:
+        rewiring.write_to(app, folder)
+        session.check(app, listener)
+        check_classes(app, listener)
+        rewiring.ensure_writer(app, folder)
+        listener(message(f"Running {app.name}, writing to {folder}. Ctrl-C stops it."))
+        interrupted = launch(app, listener, wall_seconds)
+        return session.finish(folder, interrupted, True, listener)
+
+
+def polling(variables: Mapping[str, str]) -> dict[str, str]:
+    """Tells the shipped graphs that rate 0 will not spin, as it would under the stock command."""
+    return {} if "TIMEFLUX_SLEEP" in variables else {"TIMEFLUX_SLEEP": str(POLL_SECONDS)}

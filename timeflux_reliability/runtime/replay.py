@@ -1,0 +1,81 @@
+"""Plays a recording through a graph, as fast as it goes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from timeflux_reliability.io.run_files import Provenance
+from timeflux_reliability.io.run_folder import new_run_folder
+from timeflux_reliability.runtime import rewiring, session
+from timeflux_reliability.runtime.app import App
+from timeflux_reliability.runtime.catalogue import is_ours
+from timeflux_reliability.runtime.engine import Listener, message, run_unpaced
+from timeflux_reliability.runtime.labels import READ_OPTIONS, check_classes
+from timeflux_reliability.runtime.launcher import launch
+from timeflux_reliability.runtime.session import Outcome
+
+
+def replay(
+    graph: str | Path,
+    recording: str | Path,
+    calibrations: Sequence[str | Path] = (),
+    out: str | Path | None = None,
+    variables: Mapping[str, str] | None = None,
+    chunk: int | None = None,
+    report: bool = True,
+    *,
+    reading: Mapping[str, Any] | None = None,
+    listener: Listener = session.ignore,
+) -> Outcome:
+    """Replace the graph's source with the recording, run it, and write the run's folder.
+
+    Args:
+        graph: A path, or a shipped graph's name.
+        recording: The file to play.
+        calibrations: Files to calibrate on, which are played first.
+        out: A new or empty folder; by default a dated one under `runs/`.
+        variables: The graph's variables.
+        chunk: Samples a chunk.
+        report: Whether to write `report.html`.
+        reading: Reader options, which replace those of the graph's source unless they are None.
+        listener: Told of each event, and of progress.
+    """
+    app = session.load(graph, variables or {}, listener, RECORDING=str(recording))
+    home, source = rewiring.find_source(app)
+    files = [str(path) for path in calibrations]
+    given = {**(reading or {}), "chunk": chunk, "calibration": files or None}
+    params = _kept_parameters(source, Path(recording))
+    params |= {name: value for name, value in given.items() if value is not None}
+    rewiring.replace_source(home, source, "FileSource", {**params, "path": str(recording)})
+    rewiring.disconnect_outside(app)
+    source["params"]["speed"] = 0 if len(app.graphs) == 1 else 1
+    with new_run_folder(out or rewiring.named_directory(app), app.name, True) as folder:
+        rewiring.write_to(app, folder)
+        session.check(app, listener)
+        check_classes(app, listener)
+        rewiring.ensure_writer(app, folder)
+        return session.finish(folder, _play(app, listener), report, listener)
+
+
+def _kept_parameters(source: dict[str, Any], recording: Path) -> dict[str, Any]:
+    """What the replaced source was told about its signal, as far as it holds for a file."""
+    names: Sequence[str] = ()
+    if is_ours(source, "FileSource"):
+        names = (*READ_OPTIONS, "calibration", "chunk")
+    elif is_ours(source, "LslInput", "BrainFlowInput") and recording.name != "recording.xdf":
+        # A run's own recording holds what the source made of the stream, already converted.
+        names = ("unit", "rate", "channels", "montage")
+        names += ("stream", "markers") if recording.suffix.lower() == ".xdf" else ()
+    return {name: value for name, value in source["params"].items() if name in names}
+
+
+def _play(app: App, listener: Listener) -> bool:
+    if len(app.graphs) == 1:
+        return run_unpaced(app.graphs[0], Provenance(app.name, app.yaml), listener)
+    listener(
+        message(
+            f"{app.name} has {len(app.graphs)} graphs, and sockets between them would drop a "
+            "faster signal, so the recording plays in real time."
+        )
+    )
+    return launch(app, listener)
