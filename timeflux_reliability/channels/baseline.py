@@ -1,12 +1,13 @@
 """How the channels normally relate: the model that is learned once and handed downstream."""
 
 import base64
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from timeflux_reliability.channels.hops import BANDS
+from timeflux_reliability.dsp.names import canonical_name
 from timeflux_reliability.errors import InputError
 
 FORMAT = 1
@@ -39,6 +40,25 @@ class BaselineModel:
     bias: np.ndarray
     spread: np.ndarray
     level: np.ndarray
+
+    def for_stream(self, names: list[str], rate: float) -> "BaselineModel | None":
+        """This model in the channel order of another stream, or None if it lacks a channel."""
+        known = {canonical_name(name): index for index, name in enumerate(self.names)}
+        if not all(canonical_name(name) in known for name in names):
+            return None
+        order = [known[canonical_name(name)] for name in names]
+        renamed = {self.names[index]: name for index, name in zip(order, names, strict=True)}
+        return replace(
+            self,
+            names=names,
+            rate=rate,
+            unusable={renamed[old]: why for old, why in self.unusable.items() if old in renamed},
+            positions=self.positions[order],
+            covariance=self.covariance[:, order][:, :, order],
+            bias=self.bias[:, order],
+            spread=self.spread[:, order],
+            level=self.level[order],
+        )
 
     def to_json(self) -> dict[str, Any]:
         """A JSON-safe form. Arrays are little-endian doubles in base 64, so nothing is rounded."""

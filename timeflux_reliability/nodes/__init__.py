@@ -10,16 +10,22 @@ _MODULES = {
     "BrainFlowInput": "brainflow_input",
     "Cues": "cues",
     "Dashboard": "dashboard",
+    "DistanceScorer": "paper_scorers",
     "FaultInjector": "fault_injector",
     "FileSource": "file_source",
+    "InformationScorer": "paper_scorers",
+    "JointScorer": "joint_scorer",
+    "LaplacianScorer": "paper_scorers",
     "LslInput": "lsl_input",
     "LslOutput": "lsl_output",
     "Notch": "filters",
+    "OffsetScorer": "paper_scorers",
     "Operator": "operator",
     "Rereference": "filters",
     "Resample": "filters",
     "RunWriter": "run_writer",
     "Simulator": "simulator",
+    "StatisticsScorer": "paper_scorers",
 }
 
 __all__ = list(_MODULES)

@@ -1,0 +1,196 @@
+"""The `joint` metric: every channel judged against all the others, with a cause."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from timeflux_reliability.channels.announcer import Announcer, Finding
+from timeflux_reliability.channels.baseline import BaselineModel
+from timeflux_reliability.channels.deviation import DeviationWindow, Reading, across_bands, median
+from timeflux_reliability.channels.diagnosis import Symptoms, plain_faults
+from timeflux_reliability.channels.hops import Hop, HopSplitter
+from timeflux_reliability.channels.montage import MontageWatch, most_lost
+from timeflux_reliability.channels.pairs import BridgeFinder, SwapFinder
+from timeflux_reliability.channels.verdict import Verdict
+
+# Evidence grows by at most 1 a hop, so nothing shorter than three hops raises an alarm.
+_ALARM = 2.5
+_DOUBT = 1.5
+_CEILING = 4.0
+_FASTEST_FALL = 0.7
+# The log excess that neither adds to the evidence nor takes from it.
+_NEUTRAL_EXCESS = 0.7
+_NEUTRAL_WHILE_FAULTY = 0.35
+_PLAIN_EVIDENCE = {"missing": _CEILING, "flat": 1.25, "clipped": 1.25}
+_WRONG_GAIN = 0.35
+# The deviation of a fault that the residual need not show, in the same standard deviations.
+_CERTAIN_DEVIATION = 10.0
+
+
+class JointMetric:
+    """Judges each channel four times a second, by evidence accumulated over time."""
+
+    def __init__(self, names: Sequence[str], rate: float) -> None:
+        self._names = list(names)
+        self._splitter = HopSplitter(len(names), rate)
+        self._announcer = Announcer(names)
+        self._montage = MontageWatch()
+        self._model: BaselineModel | None = None
+        self._evidence = np.zeros(len(names))
+        self._faulty = np.zeros(len(names), dtype=bool)
+        self._symptoms: dict[int, Symptoms] = {}
+        self._causes: dict[int, str] = {}
+        # Where each electrode's signal arrives: the identity, but for swapped pairs.
+        self.wiring = np.arange(len(names))
+
+    def adopt(self, baseline: BaselineModel) -> None:
+        """Judge the hops that follow against `baseline`. Known faults stay until they heal."""
+        swapped = self._swaps.swapped if self._model else {}
+        self._model = baseline
+        self._window = DeviationWindow(baseline, most_lost(len(self._names)))
+        self._swaps = SwapFinder(baseline.covariance)
+        self._swaps.swapped = swapped
+        self._bridges = BridgeFinder(baseline.covariance)
+        self._unlearned = [self._names.index(name) for name in baseline.unusable]
+        for channel, cause in zip(self._unlearned, baseline.unusable.values(), strict=True):
+            self._faulty[channel], self._evidence[channel] = True, _CEILING
+            self._causes[channel] = "noisy" if cause == "bridged" else cause
+        self._usual_likeness = median(_likeness(baseline.covariance[1]), 0)
+        self._ignored = np.zeros(len(self._names), dtype=bool)
+        self._ignore_faulty()
+
+    def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
+        """Take broadband (time, channel) microvolts; return the judgements that they complete."""
+        # Hops before the first baseline only settle the filters.
+        return [self.judge(hop) for hop in self._splitter.push(times, samples) if self._model]
+
+    def judge(self, hop: Hop) -> Verdict:
+        """Judge one hop."""
+        assert self._model is not None
+        plain = plain_faults(hop, self._model.level)
+        broken = np.zeros(len(self._names), dtype=bool)
+        broken[list(plain)] = True
+        if self._swaps.swapped:
+            self._give_up_swaps(broken | self._faulty)
+            hop = replace(hop, bands=hop.bands[:, self.wiring])
+
+        self._bridges.update(hop.bands, broken)
+        reading = self._window.read(hop.bands, broken)
+        events = self._montage.update(hop.time, reading, self._faulty | self._ignored, broken)
+        self._weigh(reading, plain)
+        self._diagnose(reading, plain, hop.bands.shape[2])
+        if not self._montage.doubtful:
+            self._find_swaps(reading, broken)
+        self._ignore_faulty()
+
+        findings = self._findings()
+        if not self._montage.doubtful:
+            events += self._announcer.update(hop.time, findings)
+        return Verdict(hop.time, self._deviation(reading, broken), self._reliability(), events)
+
+    def _weigh(self, reading: Reading, plain: dict[int, str]) -> None:
+        neutral = np.where(self._faulty, _NEUTRAL_WHILE_FAULTY, _NEUTRAL_EXCESS)
+        step = across_bands(reading.excess) - neutral
+        wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
+        step = np.where(wrong_gain, np.maximum(step, 0.25), step)
+        # A channel that was not set aside is at most the echo of one that was.
+        step = np.clip(step, -_FASTEST_FALL, np.where(reading.blamed | self._faulty, 1.0, 0.0))
+        for channel, cause in plain.items():
+            step[channel] = _PLAIN_EVIDENCE[cause]
+        if waiting := [channel for channel in self._unlearned if self._faulty[channel]]:
+            # The baseline knows these only by position, so they must also resemble a neighbour.
+            window = self._window.signal[1].astype(float)
+            alike = _likeness(window @ window.T, ~self._faulty)[waiting]
+            step[waiting] = np.where(alike < 0.8 * self._usual_likeness, 1.0, step[waiting])
+
+        held = self._montage.doubtful & ~self._faulty
+        self._evidence = np.clip(self._evidence + step, 0, np.where(held, _DOUBT, _CEILING))
+        self._faulty = (self._evidence >= _ALARM) | (self._faulty & (self._evidence > 0))
+        self._rising = step > 0
+
+    def _diagnose(self, reading: Reading, plain: dict[int, str], length: int) -> None:
+        suspects = np.flatnonzero(self._evidence).tolist()
+        self._symptoms = {c: self._symptoms.get(c) or Symptoms(c) for c in suspects}
+        self._causes = {c: cause for c, cause in self._causes.items() if c in self._symptoms}
+        for channel, symptoms in self._symptoms.items():
+            if channel in plain:
+                self._causes[channel] = plain[channel]
+                continue
+            current = self._causes.get(channel)
+            if self._rising[channel] or current is None:
+                symptoms.add(reading, length)
+                told = self._announcer.told.get(channel, (None,))[0]
+                # Clipping comes and goes with the waves; what lies between is no new cause.
+                if current != "clipped" or reading.gain[channel] < 0.1:
+                    self._causes[channel] = symptoms.cause(told)
+
+    def _find_swaps(self, reading: Reading, broken: np.ndarray) -> None:
+        eligible = ~(broken | self._bridges.suspected)
+        eligible[self._unlearned] = False
+        for pair in self._swaps.update(reading, self._ignored, eligible):
+            self._exchange(*pair)
+            self._evidence[list(pair)], self._faulty[list(pair)] = 0.0, False
+
+    def _give_up_swaps(self, failing: np.ndarray) -> None:
+        """A swapped pair that fails in another way is rebuilt like any two faulty channels."""
+        for pair in list(self._swaps.swapped):
+            if failing[list(pair)].any() and pair not in self._swaps.suspected:
+                del self._swaps.swapped[pair]
+                self._exchange(*pair)
+                self._evidence[list(pair)], self._faulty[list(pair)] = _ALARM, True
+
+    def _exchange(self, first: int, second: int) -> None:
+        self.wiring[[first, second]] = self.wiring[[second, first]]
+        self._window.exchange(first, second)
+
+    def _ignore_faulty(self) -> None:
+        ignored = self._faulty.copy()
+        ignored[[channel for group in self._bridges.bridged for channel in group]] = True
+        if not ignored.all() and (ignored != self._ignored).any():
+            self._ignored = ignored
+            self._window.ignore(ignored)
+
+    def _findings(self) -> dict[int, Finding]:
+        told = self._announcer.told
+        findings: dict[int, Finding] = {}
+        paired = {c for pair, weight in self._swaps.suspected.items() if weight >= 1 for c in pair}
+        for channel in np.flatnonzero(self._faulty).tolist():
+            was = told.get(channel)
+            if was and was[0] == "bridged" and not self._rising[channel]:
+                findings[channel] = was
+            elif was or not (channel in paired or self._bridges.suspected[channel]):
+                # Otherwise a pair's fault is about to be named: no wrong cause comes first.
+                findings[channel] = self._causes.get(channel, "noisy"), (channel,)
+        for cause, found in (("bridged", self._bridges.bridged), ("swapped", self._swaps.swapped)):
+            findings.update({channel: (cause, group) for group in found for channel in group})
+        return findings
+
+    def _deviation(self, reading: Reading, broken: np.ndarray) -> np.ndarray:
+        deviation = np.where(
+            broken, np.maximum(reading.deviation, _CERTAIN_DEVIATION), reading.deviation
+        )
+        for pair, support in self._swaps.swapped.items():
+            deviation[list(pair)] = _CERTAIN_DEVIATION + support
+        for group in map(list, self._bridges.bridged):
+            deviation[group] = _CERTAIN_DEVIATION + self._bridges.collapse[group]
+        return deviation
+
+    def _reliability(self) -> np.ndarray:
+        if self._montage.reason:
+            return np.zeros(len(self._names))
+        doubted = 1 - 0.5 * np.maximum(self._evidence - _DOUBT, 0) / (_ALARM - _DOUBT)
+        healing = 0.45 * np.maximum(1 - self._evidence / _DOUBT, 0)
+        reliability = np.where(self._faulty, healing, doubted)
+        for channel, (cause, _) in self._announcer.told.items():
+            if cause in ("swapped", "bridged") or not self._faulty[channel]:
+                reliability[channel] = 0.0
+        return reliability
+
+
+def _likeness(covariance: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+    """Each channel's largest correlation with another, of those in the mask `among`."""
+    scale = np.sqrt(covariance.diagonal()) + 1e-12
+    correlation = np.abs(covariance) / np.outer(scale, scale)
+    np.fill_diagonal(correlation, 0.0)
+    return (correlation if among is None else correlation * among).max(axis=1)

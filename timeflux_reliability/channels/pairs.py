@@ -1,0 +1,182 @@
+"""Faults of two electrodes: exchanged plugs, and gel that bridges them."""
+
+import numpy as np
+
+from timeflux_reliability.channels.covariance import TINY, hop_power
+from timeflux_reliability.channels.deviation import HARMLESS_SHARE, Reading, median
+
+Pair = tuple[int, int]
+
+_SWAP_EVIDENCE = 3.5
+_SWAP_BACK_EVIDENCE = 1.5
+# After the exchange both channels must look healthy: within this factor of their usual residual.
+_PLAUSIBLE = 3.0
+_COLLAPSED = 0.12
+_BRIDGE_HOPS = 3
+
+
+def difference_power(covariance: np.ndarray) -> np.ndarray:
+    """The variance of each pair's difference; infinite on the diagonal."""
+    own = covariance.diagonal()
+    power = own[:, None] + own - 2 * covariance
+    np.fill_diagonal(power, np.inf)
+    return power
+
+
+class SwapFinder:
+    """Accumulates evidence that two channels fit each other's place better than their own.
+
+    Attributes:
+        swapped: The pairs found exchanged, each with the latest log ratio in favour of that.
+        suspected: The pairs with some evidence, and how much.
+    """
+
+    def __init__(self, covariance: np.ndarray) -> None:
+        self._covariance = covariance
+        self.swapped: dict[Pair, float] = {}
+        self.suspected: dict[Pair, float] = {}
+
+    def update(self, reading: Reading, ignored: np.ndarray, eligible: np.ndarray) -> list[Pair]:
+        """Return the pairs to exchange now: new swaps, and known ones that were put right.
+
+        `reading` comes from a signal in which the known swaps are already undone.
+        """
+        eligible = eligible.copy()
+        eligible[[channel for pair in self.swapped for channel in pair]] = False
+        aside = ignored | reading.blamed
+        pairs = {*self.swapped, *self.suspected, *_candidates(reading, aside, eligible)}
+        exchange: list[Pair] = []
+        for pair in sorted(pairs):
+            known = pair in self.swapped
+            support = self._support(pair, reading, aside)
+            evidence = self.suspected.pop(pair, 0.0) + float(np.clip(support, -1, 1))
+            if known:
+                self.swapped[pair] = max(-support, 0.0)
+            elif not eligible[list(pair)].all():
+                continue
+            if evidence >= (_SWAP_BACK_EVIDENCE if known else _SWAP_EVIDENCE):
+                exchange.append(pair)
+                eligible[list(pair)] = False
+                if known:
+                    del self.swapped[pair]
+                else:
+                    self.swapped[pair] = support
+            elif evidence > 0:
+                self.suspected[pair] = evidence
+        return exchange
+
+    def _support(self, pair: Pair, reading: Reading, aside: np.ndarray) -> float:
+        """Log ratio of the pair's Mahalanobis distance as wired to that when exchanged."""
+        residuals, residual = reading.residuals, reading.residual
+        for channel in pair:
+            if not aside[channel]:
+                residuals, residual = residuals.without(channel, residual)
+        both = list(pair)
+        filters, wired = residuals.filters[:, both], residual[:, both]
+        signal = reading.signal[:, both]
+        exchanged = wired - signal + signal[:, ::-1]
+        spread = filters @ self._covariance @ filters.transpose(0, 2, 1)
+        whiten = np.linalg.inv(np.linalg.cholesky(spread))
+        distances = [np.log(hop_power(whiten @ r).mean(axis=1)).mean() for r in (wired, exchanged)]
+
+        tolerated = residuals.variance[:, both] * np.maximum(
+            reading.usual[:, both] / reading.residuals.variance[:, both], 1
+        ) + HARMLESS_SHARE / 4 * hop_power(signal)
+        healthy = np.log(hop_power(exchanged) / tolerated).mean(axis=0).max() < np.log(_PLAUSIBLE)
+        support = float(distances[0] - distances[1])
+        return support if healthy else min(support, -0.5)
+
+
+def _candidates(reading: Reading, aside: np.ndarray, eligible: np.ndarray) -> list[Pair]:
+    """For each suspect, the channel whose place it fits best, if that improves on its own."""
+    suspects = np.flatnonzero(aside & eligible)
+    if not len(suspects):
+        return []
+    signal, predicted = reading.signal, reading.signal - reading.residual
+    signal_power, predicted_power = hop_power(signal), hop_power(predicted)
+    weight = 1 / reading.residuals.variance
+    length = signal.shape[2]
+    theirs_here = (
+        predicted_power[:, suspects, None]
+        + signal_power[:, None]
+        - 2 * (predicted[:, suspects] @ signal.transpose(0, 2, 1)) / length
+    ) * weight[:, suspects, None]
+    ours_there = (
+        signal_power[:, suspects, None]
+        + predicted_power[:, None]
+        - 2 * (signal[:, suspects] @ predicted.transpose(0, 2, 1)) / length
+    ) * weight[:, None]
+    wired = (hop_power(reading.residual) * weight).sum(axis=0)
+    ratio = (theirs_here + ours_there).sum(axis=0) / (wired[suspects, None] + wired)
+    ratio[:, ~eligible] = np.inf
+    ratio[np.arange(len(suspects)), suspects] = np.inf
+    return [
+        (min(suspect, partner), max(suspect, partner))
+        for suspect, partner, best in zip(
+            suspects.tolist(), ratio.argmin(axis=1).tolist(), ratio.min(axis=1), strict=True
+        )
+        if best < 0.8
+    ]
+
+
+class BridgeFinder:
+    """Finds channels whose difference has collapsed against the baseline.
+
+    Attributes:
+        bridged: The groups of channels that carry one signal.
+        suspected: Mask of the channels with some evidence.
+        collapse: For each channel, minus the log of its smallest such ratio in the last hop.
+    """
+
+    def __init__(self, covariance: np.ndarray) -> None:
+        # The lowest band is left out: a hop holds too little of it.
+        usual = covariance[1:].sum(axis=0)
+        difference = difference_power(usual)
+        # A pair that was noisy during the baseline may quieten a lot without being bridged.
+        self._usual = np.minimum(difference, 2 * median(difference.min(axis=1), 0)) + TINY
+        self._usual[~np.isfinite(self._usual)] = 1.0
+        self._power = usual.diagonal()
+        self._evidence: dict[Pair, int] = {}
+        self._confirmed: set[Pair] = set()
+        self.bridged: list[tuple[int, ...]] = []
+        self.suspected = np.zeros(len(usual), dtype=bool)
+        self.collapse = np.zeros(len(usual))
+
+    def update(self, bands: np.ndarray, broken: np.ndarray) -> None:
+        """Take one hop, (band, channel, time)."""
+        flat = np.concatenate(bands[1:], axis=1, dtype=float)
+        covariance = flat @ flat.T / bands.shape[2]
+        level = covariance.diagonal() / self._power
+        ratio = difference_power(covariance) / (self._usual * min(median(level, 0), 1) + TINY)
+        # Two dead channels are alike too.
+        dead = broken | (level < 0.01)
+        if dead.any():
+            ratio[dead] = ratio[:, dead] = np.inf
+        smallest = ratio.min(axis=1)
+        self.collapse = -np.log(np.clip(smallest, 1e-4, 1e4))
+        if self._evidence or smallest.min() < _COLLAPSED:
+            self._accumulate(ratio)
+
+    def _accumulate(self, ratio: np.ndarray) -> None:
+        seen = {(i, j) for i, j in np.argwhere(np.triu(ratio < _COLLAPSED)).tolist()}
+        for pair in seen | set(self._evidence):
+            holds = ratio[pair] < _COLLAPSED * (2 if pair in self._confirmed else 1)
+            count = min(self._evidence.pop(pair, 0) + (1 if holds else -1), _BRIDGE_HOPS + 1)
+            if count >= _BRIDGE_HOPS:
+                self._confirmed.add(pair)
+            if count > 0:
+                self._evidence[pair] = count
+            else:
+                self._confirmed.discard(pair)
+        self.suspected[:] = False
+        self.suspected[[channel for pair in self._evidence for channel in pair]] = True
+        self.bridged = groups(self._confirmed)
+
+
+def groups(pairs: set[Pair]) -> list[tuple[int, ...]]:
+    """The connected sets of channels."""
+    found: list[set[int]] = []
+    for pair in pairs:
+        touched = [group for group in found if not group.isdisjoint(pair)]
+        found = [group for group in found if group.isdisjoint(pair)] + [set(pair).union(*touched)]
+    return sorted(tuple(sorted(group)) for group in found)

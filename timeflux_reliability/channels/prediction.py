@@ -1,0 +1,54 @@
+"""Predicting each channel from the trusted others, under a Gaussian model of the head."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Spatial filters that give each channel less its conditional mean, in each band.
+
+    Attributes:
+        filters: (band, channel, channel). Row i is 1 at i, and minus the regression weights at
+            the trusted channels.
+        variance: (band, channel): the variance of each residual on healthy signal.
+    """
+
+    filters: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def given(cls, precision: np.ndarray, ignored: np.ndarray | None = None) -> "Residuals":
+        """Predict from every channel but the `ignored` ones (a mask), which are still predicted."""
+        if ignored is None or not ignored.any():
+            diagonal = np.einsum("bii->bi", precision)
+            return cls(precision / diagonal[:, :, None], 1 / diagonal)
+        lost = np.flatnonzero(ignored)
+        uncertainty = np.linalg.inv(precision[:, lost][:, :, lost])
+        lost_rows = uncertainty @ precision[:, lost]
+        marginal = precision - precision[:, :, lost] @ lost_rows
+        marginal[:, :, lost] = 0.0
+        lost_rows[:, :, lost] = np.eye(len(lost))
+        marginal[:, lost] = lost_rows / np.einsum("bii->bi", uncertainty)[:, :, None]
+        return cls.given(marginal)
+
+    def without(self, channel: int, rows: np.ndarray) -> tuple["Residuals", np.ndarray]:
+        """Stop predicting from one trusted channel: a rank-one update.
+
+        `rows` (band, channel, any) are residuals under these filters, and are updated alike.
+        """
+        reliance = self.filters[:, :, channel].copy()
+        reliance[:, channel] = 0.0
+        scale = 1 / (1 - reliance * self.filters[:, channel])
+        own = self.variance[:, channel, None]
+        shared = self.filters[:, channel] * self.variance
+        variance = (self.variance - 2 * reliance * shared + reliance**2 * own) * scale**2
+
+        def update(values: np.ndarray) -> np.ndarray:
+            result = reliance.astype(values.dtype)[:, :, None] * values[:, channel, None]
+            np.subtract(values, result, out=result)
+            result *= scale.astype(values.dtype)[:, :, None]
+            return result
+
+        return Residuals(update(self.filters), variance), update(rows)

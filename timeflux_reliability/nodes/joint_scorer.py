@@ -1,0 +1,33 @@
+"""The node for the default reliability metric."""
+
+import numpy as np
+
+from timeflux_reliability.channels.joint import JointMetric
+from timeflux_reliability.nodes._scorer import ScorerNode
+
+
+class JointScorer(ScorerNode):
+    """Judges each electrode against all the others, four times a second, and names the cause.
+
+    It filters a copy of the signal for itself, and says nothing until the first baseline.
+
+    Attributes:
+        i (Port): Continuous broadband EEG.
+        i_model (Port): Models from Baseline.
+        i_events* (Port): The operator's `exclude_channel` and `restore_channel`.
+        o_deviation (Port): A column an EEG channel, in baseline standard deviations.
+        o_reliability (Port): The same shape, from 1 (trusted) to 0; below 0.5 while faulty.
+        o_events (Port): `channel_faulty`, `channel_recovered`, `montage_changed` and
+            `montage_restored`.
+
+    Args:
+        rate (float): Sampling rate, if the node before does not send it.
+
+    Example:
+        - id: scorer
+          module: timeflux_reliability.nodes
+          class: JointScorer
+    """
+
+    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> JointMetric:
+        return JointMetric(names, rate)
