@@ -1,0 +1,115 @@
+"""Everything that the pages show, kept up to date on the server's thread."""
+
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from timeflux_reliability.dashboard.commands import COMMANDS
+from timeflux_reliability.dashboard.decoder import Decoder
+from timeflux_reliability.dashboard.electrodes import Electrodes
+from timeflux_reliability.dashboard.stage import Stage
+from timeflux_reliability.dashboard.stream import Stream
+from timeflux_reliability.dsp.protocol import PHASE
+from timeflux_reliability.dsp.timing import SECOND, Event
+from timeflux_reliability.io.event_text import describe, number_of, text_of
+
+_FROM_SOURCES = ("gap", "stream_lost", "stream_restored", "notice", "warning")
+_SILENCE_SECONDS = 1.5
+
+
+class Board:
+    """The state of one running graph."""
+
+    def __init__(self) -> None:
+        self.stream: Stream | None = None
+        self.electrodes = Electrodes()
+        self.decoder = Decoder()
+        self.stage = Stage(self.decoder)
+        self.lost: dict[str, Event] = {}
+        self.warnings: deque[Event] = deque(maxlen=3)
+        self.log: deque[Event] = deque(maxlen=60)
+        self.logged = 0
+        self.gaps = 0
+        self.gap_seconds = 0.0
+        self.dropped = 0
+        self.finished = False
+        self.last_tick = 0
+        self.screens: Counter[str] = Counter()
+
+    def stream_for(self, columns: list[str], meta: Mapping[str, Any], first: int) -> Stream:
+        """The stream with these columns; a new one if they have changed."""
+        if self.stream is None or self.stream.columns != columns:
+            self.stream = Stream(columns, meta, first)
+            self.electrodes.resize(len(self.stream.names))
+        return self.stream
+
+    def add_reliability(self, times: np.ndarray, rows: np.ndarray, columns: list[str]) -> None:
+        """Take the scorer's rows."""
+        if self.stream is not None:
+            self.electrodes.add_reliability(times, self.stream.eeg(columns, rows))
+
+    def hear_marker(self, event: Event) -> None:
+        """Follow what came from outside. A marker that is named like a finding is not one."""
+        if event.label in COMMANDS or event.label in _FROM_SOURCES:
+            self._note(event)
+            return
+        self.stage.hear_marker(event)
+        if event.label != PHASE:
+            self.decoder.count_marker(event.label)
+
+    def hear(self, event: Event) -> None:
+        """Follow what the graph's nodes found."""
+        self._note(event)
+        self.electrodes.hear(event)
+        self.decoder.hear(event)
+        self.stage.hear(event)
+
+    def silent(self, clock: int) -> bool:
+        """True when no signal is arriving, so that nothing shown is current."""
+        return self.stream is None or self.stream.silence(clock) > _SILENCE_SECONDS
+
+    def stalled(self, clock: int) -> bool:
+        """True when the graph itself has stopped turning."""
+        return clock - self.last_tick > 3 * SECOND
+
+    def seconds(self, time: int) -> float:
+        """A stream time as in the run's files."""
+        return round((time - self.stream.origin) / SECOND, 2) if self.stream else 0.0
+
+    def refusal(self, label: str, channels: list[str]) -> str | None:
+        """Why a command makes no sense now, or None if it does."""
+        decoder, faults = self.decoder, self.electrodes.faults
+        if self.finished:
+            return "The run has ended."
+        if self.stream is None:
+            return "There is no signal yet."
+        if label == "calibration_starts" and decoder.calibrating:
+            return "A calibration is already running."
+        if label == "calibration_stops" and not decoder.calibrating:
+            return "No calibration is running."
+        if label in ("recalibrate", "save_calibration") and decoder.calibration is None:
+            return "There is no calibration yet."
+        for name in channels:
+            excluded = name in faults and faults[name].data.get("cause") == "excluded"
+            if excluded == (label == "exclude_channel"):
+                return f"{name} is {'already' if excluded else 'not'} excluded."
+        return None
+
+    def _note(self, event: Event) -> None:
+        # An event that is wired both as a marker and as a finding counts once.
+        if describe(event.label, event.data) is None or event in self.log:
+            return
+        self.log.append(event)
+        self.logged += 1
+        self.decoder.hear_marker(event)
+        if event.label == "stream_lost":
+            self.lost[text_of(event.data, "stream")] = event
+        elif event.label == "stream_restored":
+            self.lost.pop(text_of(event.data, "stream"), None)
+        elif event.label == "gap":
+            self.gaps += 1
+            self.gap_seconds += number_of(event.data, "duration") or 0
+        elif event.label == "warning":
+            self.warnings.append(event)

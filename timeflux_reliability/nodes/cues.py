@@ -1,0 +1,118 @@
+"""The node that runs an experiment's protocol."""
+
+from dataclasses import replace
+from typing import Any
+
+from timeflux.core.node import Node
+
+from timeflux_reliability.dsp.protocol import DEFAULTS, ProtocolPlayer, timetable
+from timeflux_reliability.errors import InputError, require_choice, require_number
+from timeflux_reliability.nodes._ports import as_labels, read_rate, stream_times, write_events
+
+_MAX_TRIALS = 10_000
+_HOUR = 3600
+
+
+class Cues(Node):
+    """Runs a balanced, seeded experiment and emits its markers, which the subject's page shows.
+
+    From the first sample on: rest, `calibration_starts`, the calibration trials,
+    `calibration_stops`, a pause, and the feedback trials. Each phase begins with a
+    `protocol_phase` event; a trial's marker is its class. Markers are sent 0.25 s ahead of their
+    stamp. The protocol stands still while the stream is interrupted.
+
+    Attributes:
+        i (Port): The source's signal, used as the clock.
+        o_events (Port): The markers.
+
+    Args:
+        task (str): `motor_imagery` (left, right), `mrd` (move) or `errp` (correct, error).
+        classes (list[str] | str | None): Other labels. For `errp`: the correct move's, then the
+            wrong move's.
+        baseline (float): Seconds of rest at the start; match the Baseline node's `seconds`.
+        calibration_trials (int | None): Of all classes together; by default 40, 0 for `mrd` and
+            200 for `errp`. With 0 there is no calibration.
+        feedback_trials (int | None): By default 40, 30 for `mrd` and 100 for `errp`.
+        cue (float | None): Seconds that a trial lasts; by default 4, and 1.5 for `errp`.
+        rest (list[float] | float | None): The least and most seconds between trials; by default
+            2 to 3, 5 to 7 for `mrd` and 0.5 to 1 for `errp`.
+        pause (float): Seconds between calibration and feedback.
+        error_share (float): For `errp`, the share of moves that go the wrong way.
+        seed (int): The same seed gives the same order and timing.
+        rate (float | None): The sampling rate, if the source does not send it.
+
+    Example:
+        - id: cues
+          module: timeflux_reliability.nodes
+          class: Cues
+          params:
+            task: motor_imagery
+            calibration_trials: 60
+            seed: 7
+    """
+
+    def __init__(
+        self,
+        task: str = "motor_imagery",
+        classes: list[str] | str | None = None,
+        baseline: float = 40,
+        calibration_trials: int | None = None,
+        feedback_trials: int | None = None,
+        cue: float | None = None,
+        rest: list[float] | float | None = None,
+        pause: float = 10,
+        error_share: float = 0.2,
+        seed: int = 0,
+        rate: float | None = None,
+    ) -> None:
+        usual = DEFAULTS[require_choice("task", task, DEFAULTS)]
+        errors = require_number("error_share", error_share, 0.01, 0.5)
+        protocol = replace(
+            usual,
+            classes=_classes(task, as_labels(classes) or list(usual.classes)),
+            shares=(1 - errors, errors) if task == "errp" else (),
+            baseline=require_number("baseline", baseline, 0, _HOUR),
+            calibration_trials=_whole(
+                "calibration_trials", calibration_trials, usual.calibration_trials, _MAX_TRIALS
+            ),
+            feedback_trials=_whole(
+                "feedback_trials", feedback_trials, usual.feedback_trials, _MAX_TRIALS
+            ),
+            cue=usual.cue if cue is None else require_number("cue", cue, 0.1, _HOUR),
+            rest=usual.rest if rest is None else _interval(rest),
+            pause=require_number("pause", pause, 0, _HOUR),
+        )
+        self._timetable = timetable(protocol, _whole("seed", seed, 0, 2**32))
+        self._rate = None if rate is None else require_number("rate", rate, 1)
+        self._player: ProtocolPlayer | None = None
+
+    def update(self) -> None:
+        if not self.i.ready():
+            return
+        if self._player is None:
+            self._player = ProtocolPlayer(self._timetable, read_rate(self.i, self, self._rate))
+        write_events(self.o_events, self._player.push(stream_times(self.i.data)))
+
+
+def _classes(task: str, labels: list[str]) -> list[str]:
+    if len(set(labels)) < len(labels):
+        raise InputError(f"classes must all differ; got {labels}.")
+    if task == "errp" and len(labels) != 2:
+        raise InputError(f"classes must be two labels for errp, correct then wrong; got {labels}.")
+    return labels
+
+
+def _whole(name: str, value: Any, default: int, most: int) -> int:
+    if value is None:
+        return default
+    if require_number(name, value, 0, most) % 1:
+        raise InputError(f"{name} must be a whole number; got {value!r}.")
+    return int(value)
+
+
+def _interval(rest: Any) -> tuple[float, float]:
+    ends = rest if isinstance(rest, list | tuple) else [rest, rest]
+    if len(ends) != 2:
+        raise InputError(f"rest must be seconds, or [least, most]; got {rest!r}.")
+    least = require_number("rest", ends[0], 0, _HOUR)
+    return least, require_number("The second value of rest", ends[1], least, _HOUR)
