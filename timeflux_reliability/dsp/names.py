@@ -10,9 +10,12 @@ import numpy as np
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _PREFIX = re.compile(r"^(EEG|RAW)[\s.:_-]*(?=[A-Z])")
 _SUFFIX = re.compile(
-    r"\s*[(\[][^()\[\]]*[)\]]$|[\s:_-]+(REF\d?|LE|AR|AV|AVG|CAR|EEG|A1\+?A2|M1\+?M2|[AM][12])$"
+    r"\s*[(\[][^()\[\]]*[)\]]$|"
+    r"[\s:_-]+(REF\d?|LE|AR|AV|AVG|CAR|EEG|A1\+?A2|M1\+?M2|[AM][12]|[UM\u039c]?V)$"
 )
 _UNLABELLED = re.compile(r"((EEG|EXG)?[\s#._-]*(CH|CHAN|CHANNEL|COLUMN)?[\s#._-]*\d*)")
+_ELECTRODE = re.compile(r"[A-Z]{1,3}(\d{1,3}|Z)H?")
+_EXTERNAL = re.compile(r"EXG?[ _-]?\d")
 
 # The kinds are MNE's channel types. Short words must stand alone: `Acc X`, but not `Accumbens`.
 _WORD = r"(?<![A-Z])(?:{})(?![A-Z])"
@@ -28,7 +31,8 @@ _KINDS = {
         + _WORD.format(
             r"ACC[XYZ]?|GYR[XYZ]?|MAG[XYZ]?|[XYZ][ _]DIR|IMU|AUX|AUXILIARY|MISC|BIP|PPG|PLETH|PULSE"
             r"|GSR|EDA|RESP|RESPIRATION|TEMP|TEMPERATURE|SPO2|SAO2|OSAT|ETCO2|PLET|ERG|ANALOG"
-            r"|DIGITAL|AUDIO|SYNC|INDEX|SAMPLES?|PACKET|VALIDATION|INTERPOLATED|CQ|HSI"
+            r"|DIGITAL|AUDIO|SYNC|INDEX|SAMPLES?|PACKET|VALIDATION|INTERPOLATED|CQ|EQ|HSI|POW"
+            r"|DELTA|THETA|ALPHA|BETA|GAMMA|MOT"
         )
     ),
 }
@@ -48,11 +52,30 @@ def channel_kind(name: str) -> str:
     return next((kind for kind, pattern in _KINDS.items() if pattern.search(upper)), "eeg")
 
 
+def channel_kinds(names: Sequence[str]) -> list[str]:
+    """The kind of each channel, seen among the others.
+
+    `EXG1` is EEG on an OpenBCI board, but beside a BioSemi cap it is an external electrode.
+    """
+    kinds = [channel_kind(name) for name in names]
+    external = [_EXTERNAL.fullmatch(str(name).strip().upper()) is not None for name in names]
+    if kinds.count("eeg") >= 2 * sum(external):
+        return ["misc" if beside else kind for kind, beside in zip(kinds, external, strict=True)]
+    return kinds
+
+
+def is_electrode(name: str) -> bool:
+    """Whether a name has the form of an electrode's: `Cz`, `FCC3h`, `E65`, `B12`, `Ch3`."""
+    numbered = is_unlabelled(name) and any(letter.isalpha() for letter in name)
+    return channel_kind(name) == "eeg" and (
+        numbered or _ELECTRODE.fullmatch(canonical_name(name)) is not None
+    )
+
+
 def eeg_mask(names: Sequence[str], auxiliary: Collection[str] = ()) -> np.ndarray:
     """True for each channel that neither its name nor `auxiliary` marks as something else."""
-    return np.array(
-        [name not in auxiliary and channel_kind(name) == "eeg" for name in names], dtype=bool
-    )
+    kinds = zip(names, channel_kinds(names), strict=True)
+    return np.array([name not in auxiliary and kind == "eeg" for name, kind in kinds], dtype=bool)
 
 
 def is_unlabelled(name: str) -> bool:

@@ -24,8 +24,12 @@ Chunk = tuple[np.ndarray, np.ndarray, list[Event]]
 
 class _Run(NamedTuple):
     recording: Recording
-    offset: int  # of its first sample, from the origin
+    offset: int  # what is added to its stamps to count from the origin
     columns: list[int] | None  # where it has the main recording's channels; -1 where it has not
+
+    @property
+    def start(self) -> int:
+        return self.offset + self.recording.first
 
 
 class Playlist:
@@ -50,13 +54,13 @@ class Playlist:
         self.names, self.rate = recording.names, recording.rate
         self._runs = [_Run(recording, 0, None)]
         for calibration in reversed(self.calibrations):
-            offset = self._runs[0].offset - _PAUSE - calibration.last
+            offset = self._runs[0].start - _PAUSE - calibration.last
             self._runs.insert(0, _Run(calibration, offset, _match(calibration, recording)))
         if start is not None:
-            self.origin = start - self._runs[0].offset
+            self.origin = start - self._runs[0].start
         else:
             self.origin = _DEFAULT_ORIGIN if recording.origin is None else recording.origin
-        self.first = self.origin + self._runs[0].offset
+        self.first = self.origin + self._runs[0].start
         self.last = self.origin + recording.last
 
     def chunks(self, size: int) -> Iterator[Chunk]:
@@ -87,10 +91,11 @@ class Playlist:
             events = [
                 event
                 for event in events
-                if 0 <= event.time <= recording.last and event.label not in (_STARTS, _STOPS)
+                if recording.first <= event.time <= recording.last
+                and event.label not in (_STARTS, _STOPS)
             ]
             if number == 0:
-                events.insert(0, Event(0, _STARTS))
+                events.insert(0, Event(recording.first, _STARTS))
             if number == len(self.calibrations) - 1:
                 events.append(Event(recording.last, _STOPS))
         events.sort(key=lambda event: event.time)

@@ -1,6 +1,7 @@
 """Markers from trigger channels, marker columns and marker streams."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +13,7 @@ def marker_label(value: object) -> str:
     """A marker as text. Whole numbers lose their decimals: 1.0 gives `1`."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     text = text.strip()
-    if isinstance(value, str | bytes) and not text.rstrip("0").endswith("."):
+    if isinstance(value, str | bytes) and "." not in text:
         return text
     try:
         number = float(text)
@@ -21,24 +22,26 @@ def marker_label(value: object) -> str:
     return str(int(number)) if math.isfinite(number) and number.is_integer() else text
 
 
-class TriggerFinder:
-    """Finds where a trigger channel takes a new value other than 0, block by block."""
+def value_changes(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The samples at which a channel takes a new value, the first included, and those values."""
+    indices, values = [], []
+    previous, done, found = np.inf, 0, 0
+    for block in blocks:
+        known = np.where(np.isfinite(block), block, -np.inf)
+        changes = np.flatnonzero(known != np.append(previous, known[:-1]))
+        indices.append(changes + done)
+        values.append(block[changes])
+        previous, done, found = known[-1], done + len(block), found + len(changes)
+        check_marker_count(found // 2)
+    return np.concatenate(indices), np.concatenate(values)
 
-    def __init__(self) -> None:
-        self.onsets: list[tuple[int, float]] = []
-        self._previous = 0.0
-        self._count = 0
 
-    def push(self, values: np.ndarray) -> None:
-        """Add the (sample number, value) of each onset in `values` to `onsets`."""
-        if not len(values):
-            return
-        values = np.where(np.isfinite(values), values, 0.0)
-        changes = np.flatnonzero((values != np.append(self._previous, values[:-1])) & (values != 0))
-        self.onsets += zip((changes + self._count).tolist(), values[changes].tolist(), strict=True)
-        self._previous = values[-1]
-        self._count += len(values)
-        check_marker_count(len(self.onsets))
+def trigger_onsets(blocks: Iterable[np.ndarray]) -> list[tuple[int, str]]:
+    """Each sample at which a trigger takes a new value other than 0, and that value as text."""
+    indices, values = value_changes(blocks)
+    active = np.isfinite(values) & (values != 0)
+    labels = map(marker_label, values[active].tolist())
+    return list(zip(indices[active].tolist(), labels, strict=True))
 
 
 def check_marker_count(count: int) -> None:
@@ -46,5 +49,5 @@ def check_marker_count(count: int) -> None:
     if count > MAX_MARKERS:
         raise InputError(
             f"it has more than {MAX_MARKERS:,} markers, which is the limit. "
-            "Name the right source of markers with --markers, or give --events."
+            "Name the right source of markers with --markers."
         )

@@ -8,7 +8,7 @@ from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.units import require_unit
 
 MAX_CHANNELS = 1024
-MIN_RATE = 1.0
+MIN_RATE = 10.0
 MAX_RATE = 50_000.0
 MAX_MARKERS = 1_000_000
 

@@ -2,18 +2,40 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from timeflux_reliability.dsp.names import channel_kind, find_name, is_unlabelled
+from timeflux_reliability.dsp.names import channel_kinds, find_name, is_unlabelled
 from timeflux_reliability.dsp.positions import match_positions, read_montage
+from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError, near_match
 from timeflux_reliability.io.recordings.contents import Contents, listing
 from timeflux_reliability.io.recordings.options import ReadOptions
+from timeflux_reliability.io.recordings.spool import block_spans
 from timeflux_reliability.io.units import microvolt_scaling, unit_scale
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg")
+_PROBES = 12
+_PROBE_VALUES = 1 << 20
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Word every failure to read `path` for the user."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    except OSError as error:
+        other = f" ({error.filename})" if error.filename not in (None, str(path)) else ""
+        raise InputError(f"Cannot read {path}: {error.strerror or error}{other}.") from error
+    except Exception as error:  # the formats' libraries raise every kind on a damaged file
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"Cannot read {path}: it is damaged, or not a {path.suffix} recording ({detail})."
+        ) from error
 
 
 class Recording:
@@ -24,7 +46,8 @@ class Recording:
         names: The channels, as the file names them.
         rate: The nominal sampling rate, in Hz.
         count: The number of samples.
-        last: The stamp of the last sample. All stamps are nanoseconds from the first sample.
+        first, last: The stamps of the first and last samples. Stamps are nanoseconds from the
+            first sample; in the record of a live run they count from that run's origin.
         auxiliary: The channels that are not EEG, with their kind: eog, ecg, emg, stim or misc.
         positions: Electrode positions from the file or a montage; empty if there are none.
         markers: The markers, in time order.
@@ -39,37 +62,54 @@ class Recording:
         self._contents = contents
         self.rate = contents.timeline.rate
         self.count = contents.timeline.count
+        self.first = contents.timeline.at(0)
         self.last = contents.timeline.at(self.count - 1)
         self.markers = sorted(contents.markers, key=lambda marker: marker.time)
-        self.gaps = contents.gaps
+        stream = contents.stream or path.name
+        self.gaps = [
+            Event(gap.time, "gap", {"stream": stream, "duration": gap.missing / SECOND})
+            for gap in contents.timeline.gaps
+        ]
         self.origin = contents.origin
         self.simulated = contents.simulated
         self._picks, self.names = _choose_channels(contents, options.channels)
         self._stored_names = [contents.names[pick] for pick in self._picks]
         self._kinds = [
-            contents.kinds.get(stored) or channel_kind(name)
-            for stored, name in zip(self._stored_names, self.names, strict=True)
+            contents.kinds.get(stored, kind)
+            for stored, kind in zip(self._stored_names, channel_kinds(self.names), strict=True)
         ]
         kinds = dict(zip(self.names, self._kinds, strict=True))
         self.auxiliary = {name: kind for name, kind in kinds.items() if kind != "eeg"}
         if len(self.auxiliary) == len(self.names):
             raise InputError(f"it has no EEG channel, only {listing(self.names)}.")
-        self.assumptions = [self._overview(), *contents.notes]
+        self.assumptions = [self._overview(), *contents.timeline.notes, *contents.notes]
+        if self.gaps:
+            lost = sum(gap.data["duration"] for gap in self.gaps)
+            self.assumptions.append(f"Gaps: {len(self.gaps)}, in which {lost:.3g} s were lost.")
         self._factors = self._choose_factors(options.unit)
         self.positions = self._choose_positions(options.montage)
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield stamps and (time, channel) samples, a few megabytes at a time."""
-        done = 0
-        for stored in self._contents.blocks():
-            samples = np.multiply(stored[:, self._picks], self._factors, order="C")
-            yield self._contents.timeline.times(done, done + len(samples)), samples
-            done += len(samples)
+        for span in block_spans(self.count, len(self._contents.names), self._contents.record):
+            with reading(self.path):
+                samples = np.multiply(self._stored(*span), self._factors, order="C")
+            yield self._contents.timeline.times(*span), samples
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
         """All stamps and samples at once."""
         times, samples = zip(*self.blocks(), strict=True)
         return np.concatenate(times), np.concatenate(samples)
+
+    def _stored(self, start: int, stop: int) -> np.ndarray:
+        return self._contents.read(start, stop)[:, self._picks]
+
+    def _probe(self) -> np.ndarray:
+        """A few separate seconds from all over the file."""
+        size = min(self.count, round(self.rate))
+        pieces = max(1, min(_PROBES, self.count // size, _PROBE_VALUES // size // len(self.names)))
+        starts = np.linspace(0, self.count - size, 2 * pieces + 1)[1::2].astype(int).tolist()
+        return np.concatenate([self._stored(start, start + size) for start in starts])
 
     def _overview(self) -> str:
         eeg = [name for name in self.names if name not in self.auxiliary]
@@ -88,7 +128,7 @@ class Recording:
         declared = next((unit for unit, _ in usual.most_common() if unit_scale(unit)), None)
         base = unit_scale(declared) or 1.0
         relative = np.array([(unit_scale(unit) or base) / base for unit in units])
-        probe = (self._contents.probe[:, self._picks] * relative)[:, eeg]
+        probe = (self._probe() * relative)[:, eeg]
         scaling = microvolt_scaling(probe, self.rate, declared, given)
         self.assumptions.append(scaling.note)
         voltage = [

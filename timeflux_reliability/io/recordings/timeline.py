@@ -1,0 +1,159 @@
+"""When each sample of a file was taken, from its rate, its stamps or its sample counter."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from timeflux_reliability.dsp.timing import SECOND, sample_times
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.clock import Regulariser, Timed, measure_rate
+from timeflux_reliability.io.jitter import Gap
+from timeflux_reliability.io.recordings.options import MAX_RATE, MIN_RATE
+from timeflux_reliability.io.recordings.spool import Spool
+
+_RATE_TOLERANCE = 0.02
+_STAMPS_FOR_RATE = 20_000
+_STAMPS_AT_ONCE = 8192
+ASK_FOR_RATE = "Give the sampling rate with --rate."
+
+
+@dataclass
+class Timeline:
+    """The stamps of `count` samples, in nanoseconds from the first.
+
+    They follow from `rate` unless `stamps` holds them. `zero` and `stretch` relate them to the
+    file's own clock.
+    """
+
+    rate: float
+    count: int
+    stamps: Spool | None = None
+    gaps: list[Gap] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    zero: int = 0
+    stretch: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not self.count:
+            raise InputError("it holds no samples.")
+        if not MIN_RATE <= self.rate <= MAX_RATE:
+            raise InputError(
+                f"its rate is {self.rate:g} Hz, so it is not EEG: the limits are {MIN_RATE:g} and "
+                f"{MAX_RATE:g} Hz. If that rate is wrong, give --rate."
+            )
+
+    def times(self, start: int, stop: int) -> np.ndarray:
+        """The stamps of samples `start` to `stop`."""
+        if self.stamps is None:
+            return sample_times(start, stop - start, self.rate)
+        return self.stamps.read(start, stop)[:, 0]
+
+    def at(self, index: int) -> int:
+        """The stamp of one sample."""
+        return int(self.times(index, index + 1)[0])
+
+    def place(self, moment: int) -> int:
+        """Where a moment on the file's own clock lies on this timeline."""
+        return round((moment - self.zero) * self.stretch)
+
+
+def from_steps(steps: Iterable[np.ndarray], rate: float) -> Timeline:
+    """A timeline from the number of periods between each sample and the one before it."""
+    stamps, gaps = Spool(1, np.int64), []
+    position = -1.0
+    for block in steps:
+        positions = position + np.cumsum(block)
+        times = np.round(positions * (SECOND / rate)).astype(np.int64)
+        for index in np.flatnonzero(block > 1):
+            gaps.append(Gap(int(times[index]), round((block[index] - 1) * SECOND / rate)))
+        stamps.append(times)
+        position = positions[-1]
+    return Timeline(rate, stamps.count, stamps if gaps else None, gaps)
+
+
+def from_stamps(
+    stamps: Callable[[], Iterator[np.ndarray]],
+    count: int,
+    declared: float | None,
+    given: float | None,
+) -> Timeline:
+    """A regular, increasing timeline from the file's own stamps: blocks of int64 nanoseconds.
+
+    The rate is the one `given` by the user, or the one `declared` by the file unless the stamps
+    contradict it, or else the one that they show.
+    """
+    head = first_values(stamps(), _STAMPS_FOR_RATE)
+    measured = measure_rate(head) if len(head) else None
+    rate = given or declared or measured
+    if not rate:
+        raise InputError(f"it states no rate, and its time stamps show none. {ASK_FOR_RATE}")
+    notes, stretch = [], 1.0
+    if measured and abs(measured / rate - 1) > _RATE_TOLERANCE:
+        if given:
+            stretch = measured / given
+            notes.append(f"Rate: {given:g} Hz as given, though the stamps show {measured:g} Hz.")
+        else:
+            notes.append(f"Rate: {measured:g} Hz from the stamps, not the declared {rate:g} Hz.")
+            rate = measured
+    elif not (given or declared):
+        notes.append(f"Rate: {rate:g} Hz, measured from the time stamps.")
+    timeline = Timeline(rate, count, notes=notes, zero=int(head[0]) if count else 0)
+    timeline.stretch = stretch
+    if np.ptp(head) and not _keeps_to_rate(_placed(stamps(), timeline), rate):
+        _regularise(_placed(stamps(), timeline), timeline)
+    return timeline
+
+
+def first_values(blocks: Iterable[np.ndarray], count: int) -> np.ndarray:
+    """The first `count` values of `blocks`."""
+    head: list[np.ndarray] = []
+    for block in blocks:
+        head.append(block)
+        if sum(map(len, head)) >= count:
+            break
+    return np.concatenate(head)[:count] if head else np.empty(0)
+
+
+def _placed(blocks: Iterable[np.ndarray], timeline: Timeline) -> Iterator[np.ndarray]:
+    zero, stretch = timeline.zero, timeline.stretch
+    for block in blocks:
+        for start in range(0, len(block), _STAMPS_AT_ONCE):
+            piece = block[start : start + _STAMPS_AT_ONCE] - zero
+            yield np.round(piece * stretch).astype(np.int64)
+
+
+def _keeps_to_rate(blocks: Iterable[np.ndarray], rate: float) -> bool:
+    """Whether the stamps differ from regular ones by no more than rounding."""
+    low = high = done = 0
+    for block in blocks:
+        errors = block - sample_times(done, len(block), rate)
+        low, high = min(low, errors.min()), max(high, errors.max())
+        if high - low > 0.75 * SECOND / rate:
+            return False
+        done += len(block)
+    return True
+
+
+def _regularise(blocks: Iterable[np.ndarray], timeline: Timeline) -> None:
+    """Repair the stamps as those of a live stream are."""
+    regulariser = Regulariser(timeline.rate)
+
+    def repaired() -> Iterator[Timed | None]:
+        for block in blocks:
+            yield regulariser.push(block, np.empty((len(block), 0)))
+        yield regulariser.flush()
+
+    timeline.stamps = Spool(1, np.int64)
+    first = 0
+    for timed in repaired():
+        if timed is not None and len(timed.times):
+            first = first if timeline.stamps.count else int(timed.times[0])
+            timeline.stamps.append(timed.times - first)
+            timeline.gaps += [Gap(gap.time - first, gap.missing) for gap in timed.gaps]
+    timeline.zero += round(first / timeline.stretch)
+    if regulariser.shift:
+        timeline.notes.append(
+            f"The clock is set back by {regulariser.shift / SECOND:.3g} s. The samples are kept in "
+            "order, but later markers from another stream may be early by that much."
+        )
