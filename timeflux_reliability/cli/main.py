@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from timeflux_reliability import __version__
-from timeflux_reliability.cli import check, init, replay, run
+from timeflux_reliability.cli import check, init, replay, run, study
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.text import terminal_safe
 
@@ -47,6 +47,7 @@ app.command()(run.run)
 app.command()(replay.replay)
 app.command()(check.check)
 app.command()(init.init)
+app.add_typer(study.app, name="study")
 
 
 def _show_version(wanted: bool) -> None:
