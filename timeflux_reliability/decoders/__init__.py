@@ -8,6 +8,7 @@ _MODULES = {
     "BayesianLDA": "blda",
     "CSP": "csp",
     "HDCA": "hdca",
+    "ReadinessFeatures": "readiness",
     "RobustCSP": "robust_csp",
     "SourceDecoder": "sources",
     "XdawnBLDA": "xdawn",

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from timeflux_reliability.decoders.spatial import channel_places
 from timeflux_reliability.dsp.names import canonical_name
-from timeflux_reliability.dsp.positions import HEAD_CENTRE, directions, locate
+from timeflux_reliability.dsp.positions import HEAD_CENTRE, directions
 from timeflux_reliability.errors import InputError
 
 SOURCES = 3013
@@ -113,11 +114,7 @@ def lead_field(
         field = _from_file(Path(forward).expanduser(), names)
         cure = f"Use a forward solution that names these channels; {forward} does not."
     else:
-        by_name = positions is None or isinstance(positions, Mapping)
-        places = locate(names, positions) if by_name else np.asarray(positions, dtype=float)  # type: ignore[arg-type]
-        if places.shape != (len(names), 3):
-            raise InputError(f"`positions` must be {len(names)} rows of x, y, z.")
-        field = _spherical(places)
+        field = _spherical(channel_places(names, positions))
         cure = "Name the channels by the 10-05 system, or give a montage."
     known = int(np.isfinite(field.gains).all(axis=1).sum())
     if known < LEAST_CHANNELS:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from timeflux_reliability.decoders.evoked import EvokedDecoder
-from timeflux_reliability.decoders.inverse import inverse_operator
+from timeflux_reliability.decoders.inverse import REGULARISATION, inverse_operator
 from timeflux_reliability.decoders.lead_field import lead_field
 from timeflux_reliability.decoders.spatial import channel_names
 from timeflux_reliability.errors import InputError, require_number
@@ -80,7 +80,7 @@ class SourceDecoder(EvokedDecoder[SourceRule]):
     def __init__(
         self,
         sources: int = 100,
-        regularisation: float = 0.3,
+        regularisation: float = REGULARISATION,
         forward: str | None = None,
         rate: float | None = None,
         channels: Sequence[str] | None = None,

@@ -21,6 +21,7 @@ _MODULES = {
     "LaplacianScorer": "paper_scorers",
     "LslInput": "lsl_input",
     "LslOutput": "lsl_output",
+    "Mrd": "mrd",
     "Notch": "filters",
     "OffsetScorer": "paper_scorers",
     "Operator": "operator",
@@ -30,6 +31,7 @@ _MODULES = {
     "Resample": "filters",
     "RunWriter": "run_writer",
     "Simulator": "simulator",
+    "SourceInverse": "source_inverse",
     "StatisticsScorer": "paper_scorers",
     "Undo": "decisions",
 }

@@ -1,0 +1,71 @@
+"""Features of the lateralised readiness potential."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from timeflux_reliability.decoders.spatial import channel_names, channel_places
+from timeflux_reliability.dsp.positions import directions, locate
+from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.trials.epochs import as_epochs, segment_means
+
+SECONDS = 0.15
+_SAMPLES = 3
+_MOST_CHANNELS = 20
+
+
+class ReadinessFeatures(TransformerMixin, BaseEstimator):
+    """The last 150 ms of an epoch at 20 Hz, on the 20 channels nearest the motor cortex.
+
+    After Krauledat, Dornhege, Blankertz and Mueller. Give it (epoch, channel, time) at 0.8-3 Hz,
+    ending at the key press. It returns (epoch, feature): three means for each channel in turn.
+    A montage of 20 channels or fewer is used whole, and needs no positions.
+
+    Args:
+        rate: The epochs' sampling rate in Hz, at least 20.
+        channels: Channel names.
+        positions: By name, or (channel, 3), in metres; by default those of the 10-05 names.
+
+    Attributes:
+        picks_: The indices of the channels in use.
+    """
+
+    def __init__(
+        self,
+        rate: float | None = None,
+        channels: Sequence[str] | None = None,
+        positions: Mapping[str, Sequence[float]] | np.ndarray | None = None,
+    ) -> None:
+        self.rate = rate
+        self.channels = channels
+        self.positions = positions
+
+    def fit(self, X: ArrayLike, y: object = None) -> "ReadinessFeatures":
+        """Choose the channels."""
+        self.length_ = round(SECONDS * require_number("rate", self.rate, low=_SAMPLES / SECONDS))
+        self.channel_count_ = count = as_epochs(X).shape[1]
+        self.picks_ = np.arange(count)
+        if count > _MOST_CHANNELS:
+            places = channel_places(channel_names(self.channels, count), self.positions)
+            motor = directions(locate(["C3", "C1", "C2", "C4"]))
+            nearness = (directions(places) @ motor.T).max(axis=1)
+            known = int(np.isfinite(nearness).sum())
+            if not known:
+                raise InputError(
+                    "ReadinessFeatures cannot tell which channels are central. Name them by the "
+                    f"10-05 system, give a montage, or keep at most {_MOST_CHANNELS}."
+                )
+            self.picks_ = np.sort(np.argsort(-nearness)[: min(known, _MOST_CHANNELS)])
+        return self
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """The features of each epoch."""
+        check_is_fitted(self, "picks_")
+        epochs = as_epochs(X, self.channel_count_)
+        if epochs.shape[2] < self.length_:
+            raise InputError(f"Epochs must last {SECONDS:g} s; got {epochs.shape[2]} samples.")
+        means = segment_means(epochs[:, self.picks_, -self.length_ :], _SAMPLES)
+        return means.reshape(len(epochs), len(self.picks_) * _SAMPLES)

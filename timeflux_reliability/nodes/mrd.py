@@ -1,0 +1,119 @@
+"""Movement-related desynchronisation as a node."""
+
+from collections import deque
+
+import numpy as np
+import pandas as pd
+
+from timeflux_reliability.decoders.mrd import MrdMeter, MrdSettings, MrdStep
+from timeflux_reliability.dsp.timing import Event
+from timeflux_reliability.nodes._ports import (
+    as_labels,
+    make_frame,
+    read_chunk,
+    read_events,
+    write_events,
+)
+from timeflux_reliability.nodes._signal import Layout, SignalNode
+
+_FEEDBACK = pd.Index(["mrd"])
+_MOST_EARLY_EVENTS = 1000
+
+
+class Mrd(SignalNode):
+    """Feedback from movement-related desynchronisation: band power as a z-score against rest.
+
+    The more negative, the stronger. The rest is the stream's first `rest` seconds, as long again
+    after a `recalibrate` event, or whatever lies between `calibration_starts` and
+    `calibration_stops`. Cued movements, pops and other outliers are left out of it.
+
+    Feedback is withheld while a window touches a blanked pop or the 1 / bandwidth after it, while
+    the montage cannot be trusted, and while most feedback channels are faulty. A repaired channel
+    is never used: its estimate has less power, which would read as desynchronisation.
+
+    Attributes:
+        i (Port): Continuous broadband EEG.
+        i_reliability (Port): The scorer's reliabilities. Optional.
+        i_events* (Port): Cues and commands, the scorer's events, and the pop remover's `blanking`.
+        o (Port): Each channel's z-score, 64 times a second; NaN where it cannot be trusted.
+        o_feedback (Port): The column `mrd`, the mean over `channels`. No rows while withheld.
+        o_events (Port): `calibrated` or `calibration_failed` after a rest; `feedback_frozen` and
+            `feedback_resumed`.
+        o_patterns (Port): A `patterns` event after each trial: mean power at rest and during the
+            movements so far, and their MRD.
+
+    Args:
+        channels (list[str] | str): The channels that drive the feedback.
+        low (float): The band's lower edge, Hz.
+        high (float): Its upper edge, Hz.
+        window (float): Power is averaged over so many seconds.
+        rest (float): Seconds of rest, from 10 to 600.
+        labels (list[str] | str): The markers that cue a movement.
+        trial (float): How many seconds a movement lasts from its cue.
+        rate (float): Sampling rate, if the node before does not send it.
+
+    Example:
+        - id: mrd
+          module: timeflux_reliability.nodes
+          class: Mrd
+          params: {channels: [C3, CP1], rest: 40}
+    """
+
+    def __init__(
+        self,
+        channels: list[str] | str = "C3,C4",
+        low: float = 7,
+        high: float = 14,
+        window: float = 0.5,
+        rest: float = 40,
+        labels: list[str] | str = "move",
+        trial: float = 3,
+        rate: float | None = None,
+    ) -> None:
+        super().__init__(rate)
+        self._settings = MrdSettings(
+            as_labels(channels), low, high, window, rest, as_labels(labels), trial
+        )
+        self._meter: MrdMeter | None = None
+        self._early: deque[Event] = deque(maxlen=_MOST_EARLY_EVENTS)
+
+    def start(self, layout: Layout) -> None:
+        self._meter = MrdMeter(layout.names, layout.rate, self._settings)
+        self._meter.hear(self._early)
+
+    def update(self) -> None:
+        chunk, meter = self.read_signal(), self._meter
+        if meter is None:
+            self._early.extend(read_events(self))
+            return
+        meter.hear(read_events(self))
+        if verdicts := read_chunk(self.i_reliability):
+            meter.trust.push(verdicts.times, verdicts.samples, list(map(str, verdicts.columns)))
+        if chunk:
+            output = meter.push(chunk.times, self.layout.eeg(chunk.samples))
+            write_events(self.o_events, output.events)
+            write_events(self.o_patterns, [self._patterns(*maps) for maps in output.maps])
+            if output.steps:
+                self._write_steps(output.steps)
+        if meta := self.forwarded_meta():
+            self.o.meta = self.o_feedback.meta = meta | {"rate": meter.rate}
+
+    def _write_steps(self, steps: list[MrdStep]) -> None:
+        times, z, feedback = map(np.array, zip(*steps, strict=True))
+        self.o.data = make_frame(times, z, self.layout.eeg_columns)
+        if (given := np.isfinite(feedback)).any():
+            self.o_feedback.data = make_frame(times[given], feedback[given, None], _FEEDBACK)
+
+    def _patterns(self, time: int, maps: dict[str, np.ndarray]) -> Event:
+        titles = {"rest": "power at rest", "movement": "power in movement", "mrd": "MRD (z)"}
+        values = {
+            titles[name]: [
+                round(value, 3) if np.isfinite(value) else None for value in row.tolist()
+            ]
+            for name, row in maps.items()
+            if np.isfinite(row).any()
+        }
+        title = "Movement-related desynchronisation"
+        return Event(
+            time, "patterns", {"title": title, "channels": self.layout.names, "maps": values}
+        )
