@@ -1,0 +1,1 @@
+"""Calibration, refits and decoding in stream time. Internal: the nodes are its interface."""

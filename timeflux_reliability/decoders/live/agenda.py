@@ -1,0 +1,78 @@
+"""Runs tasks in the order of stream time, whatever order and chunks they arrived in."""
+
+from bisect import insort
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from timeflux_reliability.dsp.timing import nanoseconds
+
+LONGEST_WAIT_SECONDS = 20.0
+LONGEST_FIT_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class _Task:
+    time: int
+    run: Callable[[], None]
+    needs: Future | None
+    give_up: Callable[[], None] | None
+
+
+class Agenda:
+    """A task that needs unfinished background work holds up all later ones, for a bounded time.
+
+    Attributes:
+        now: The time of the task that is running, or that ran last.
+    """
+
+    def __init__(self) -> None:
+        self._tasks: list[_Task] = []
+        self.now = 0
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def add(
+        self,
+        time: int,
+        run: Callable[[], None],
+        *,
+        needs: Future | None = None,
+        give_up: Callable[[], None] | None = None,
+    ) -> None:
+        """Have `run` called at `time`, or else `give_up` if it has had to wait too long."""
+        insort(self._tasks, _Task(time, run, needs, give_up), key=lambda task: task.time)
+
+    def advance(self, clock: int, block: bool) -> int:
+        """Run what is due; return the time up to which all is done. `block` waits for any work."""
+        while self._tasks and self._tasks[0].time <= clock:
+            task = self._tasks[0]
+            patient = task.time > clock - nanoseconds(LONGEST_FIT_SECONDS)
+            if task.needs is not None and block:
+                task.needs.exception()
+            elif task.needs is not None and not task.needs.done() and patient:
+                self._thin_out(clock - nanoseconds(LONGEST_WAIT_SECONDS))
+                return task.time
+            self.now = self._tasks.pop(0).time
+            task.run()
+        return clock
+
+    def finish(self, clock: int) -> None:
+        """The stream has ended at `clock`: run everything that is left, as of then."""
+        self.advance(clock, block=True)
+        while self._tasks:
+            task = self._tasks.pop(0)
+            if task.needs is not None:
+                task.needs.exception()
+            self.now = clock
+            task.run()
+
+    def _thin_out(self, oldest: int) -> None:
+        index = 1
+        while index < len(self._tasks) and self._tasks[index].time < oldest:
+            if give_up := self._tasks[index].give_up:
+                del self._tasks[index]
+                give_up()
+            else:
+                index += 1

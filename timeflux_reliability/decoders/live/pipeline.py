@@ -1,0 +1,83 @@
+"""Builds a scikit-learn pipeline from the `steps` of a graph, and reads scores from any."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from timeflux_reliability.decoders.robust_csp import RobustCSP
+from timeflux_reliability.errors import InputError, near_match, require_choice
+
+_EXAMPLE = "{module: timeflux_reliability.decoders, class: RobustCSP}"
+
+
+def build_pipeline(steps: object) -> Pipeline:
+    """The unfitted pipeline for a list of mappings with `module`, `class` and perhaps `args`."""
+    if not isinstance(steps, list | tuple) or not steps:
+        raise InputError(f"steps must be a list such as [{_EXAMPLE}]; got {steps!r}.")
+    estimators = [_build_step(step) for step in steps]
+    for estimator in estimators:
+        needed = "predict" if estimator is estimators[-1] else "transform"
+        if not (hasattr(estimator, "get_params") and hasattr(type(estimator), needed)):
+            raise InputError(
+                f"steps: {type(estimator).__name__} is not a scikit-learn estimator with "
+                f"`{needed}`. List transformers first and one classifier last."
+            )
+    return make_pipeline(*estimators)
+
+
+def _build_step(step: object) -> Any:
+    if not isinstance(step, Mapping) or not all(
+        isinstance(step.get(key), str) and step[key] for key in ("module", "class")
+    ):
+        raise InputError(f"steps: each needs a module and a class, as in {_EXAMPLE}; got {step!r}.")
+    for key in step:
+        require_choice("steps: a key", key, ("module", "class", "args"))
+    try:
+        module = import_module(step["module"])
+    except (ImportError, TypeError) as error:
+        raise InputError(f"steps: cannot import {step['module']!r}: {error}.") from error
+    name = step["class"]
+    kind = getattr(module, name, None)
+    if not isinstance(kind, type):
+        raise InputError(
+            f"steps: {step['module']} has no class {name!r}.{near_match(name, dir(module))}"
+        )
+    try:
+        return kind(**(step.get("args") or {}))
+    except TypeError as error:
+        raise InputError(f"steps: the args of {name} are wrong: {error}.") from error
+
+
+def fresh_copy(pipeline: Pipeline, facts: Mapping[str, Any], quick: bool) -> Pipeline:
+    """An unfitted copy, with `facts` given to the steps that have such a parameter left at None.
+
+    `quick` is for a fold of a cross-validation, within which RobustCSP need not repeat its own.
+    """
+    copy = clone(pipeline)
+    for _, step in copy.steps:
+        own = step.get_params(deep=False)
+        step.set_params(**{key: facts[key] for key in facts if own.get(key, True) is None})
+        if quick and isinstance(step, RobustCSP):
+            step.set_params(repeats=1)
+    return copy
+
+
+def class_scores(pipeline: Pipeline, epochs: np.ndarray, classes: list[str]) -> np.ndarray:
+    """(epoch, class) scores on a log scale, in the order of `classes`, centred on zero."""
+    fitted = [str(label) for label in getattr(pipeline, "classes_", sorted(classes))]
+    if hasattr(pipeline, "predict_proba"):
+        scores = np.log(np.maximum(pipeline.predict_proba(epochs), 1e-15))
+    elif hasattr(pipeline, "decision_function"):
+        scores = np.asarray(pipeline.decision_function(epochs), dtype=float)
+        if scores.ndim == 1:
+            scores = np.column_stack([-scores, scores]) / 2
+    else:
+        scores = (np.asarray(pipeline.predict(epochs)).astype(str)[:, None] == fitted).astype(float)
+    scores = scores[:, [fitted.index(label) for label in classes]]
+    if not np.isfinite(scores).all():
+        raise ValueError("the pipeline gave a score that is not a number")
+    return scores - scores.mean(axis=1, keepdims=True)

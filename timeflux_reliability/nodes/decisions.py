@@ -1,0 +1,112 @@
+"""Turns predictions into what an application acts on."""
+
+from timeflux.core.node import Node
+
+from timeflux_reliability.decoders.live.selection import Selector, probability_of
+from timeflux_reliability.dsp.timing import Event
+from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.nodes._ports import read_events, write_events
+
+
+def _require_class(parameter: str, label: str, prediction: Event) -> None:
+    classes = prediction.data.get("probabilities")
+    if isinstance(classes, dict) and label not in classes:
+        raise InputError(
+            f"{parameter} is {label!r}, but the predictions have the classes "
+            f"{', '.join(classes)}. Set `{parameter}` to one of them."
+        )
+
+
+class ItemSelector(Node):
+    """Chooses the attended item of a P300 speller or menu, from all its repeated stimuli.
+
+    Each stimulus marker's data names its `item`, or a list of them for a row or a column, and may
+    number the `selection`. A selection ends when that number changes, when the stimuli pause, or
+    after `repetitions`. An abstained stimulus counts as no evidence either way.
+
+    Attributes:
+        i_events* (Port): The Classifier's events.
+        o_events (Port): `selection` with the `item` and its `probability`, or `no_selection`
+            with the `reason`.
+
+    Args:
+        target (str): The class of the attended stimulus.
+        repetitions (int): Decide as soon as every stimulus has come so often (2 or more).
+        pause (float): Seconds without a stimulus that end a selection.
+        confidence (float): The probability that the best item needs to be chosen.
+
+    Example:
+        - id: selector
+          module: timeflux_reliability.nodes
+          class: ItemSelector
+          params: {target: target, repetitions: 10}
+    """
+
+    def __init__(
+        self,
+        target: str = "target",
+        repetitions: int | None = None,
+        pause: float = 2.0,
+        confidence: float = 0.5,
+    ) -> None:
+        self._target = str(target)
+        if repetitions is not None:
+            repetitions = int(require_number("repetitions", repetitions, 2, 1000))
+        self._selector = Selector(
+            self._target,
+            repetitions,
+            require_number("pause", pause, 0.1, 3600),
+            require_number("confidence", confidence, 0, 1),
+        )
+
+    def update(self) -> None:
+        events = []
+        for event in read_events(self):
+            if event.label in ("prediction", "abstained"):
+                _require_class("target", self._target, event)
+                events += self._selector.push(event)
+        for _, _, port in self.iterate("i_events*"):
+            if port.meta.get("end"):
+                events += self._selector.finish()
+            elif "answered_until" in port.meta:
+                events += self._selector.advance(port.meta["answered_until"])
+        write_events(self.o_events, events)
+
+
+class Undo(Node):
+    """Takes back an action when the decoder detects an error potential after it.
+
+    An abstention undoes nothing.
+
+    Attributes:
+        i_events* (Port): The Classifier's events.
+        o_events (Port): `undo`, with the action's `onset`, its marker's data as `context`, and
+            the `probability` of an error.
+
+    Args:
+        error (str): The class that stands for an error.
+        threshold (float): An action is undone when the probability of an error is above this.
+
+    Example:
+        - id: undo
+          module: timeflux_reliability.nodes
+          class: Undo
+          params: {error: error, threshold: 0.5}
+    """
+
+    def __init__(self, error: str = "error", threshold: float = 0.5) -> None:
+        self._error = str(error)
+        self._threshold = require_number("threshold", threshold, 0, 1)
+
+    def update(self) -> None:
+        undone = []
+        for event in read_events(self):
+            if event.label == "prediction":
+                _require_class("error", self._error, event)
+                probability = probability_of(self._error, event)
+                if probability is not None and probability > self._threshold:
+                    data = {
+                        key: event.data[key] for key in ("onset", "context") if key in event.data
+                    }
+                    undone.append(Event(event.time, "undo", data | {"probability": probability}))
+        write_events(self.o_events, undone)

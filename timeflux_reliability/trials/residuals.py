@@ -1,0 +1,97 @@
+"""Catches an epoch in which a channel stops agreeing with the others.
+
+A spatial filter cancels what the channels share, so noise on one electrode wrecks its output long
+before the channel's own amplitude looks odd. This covers the time until a scorer notices.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from timeflux_reliability.dsp.timing import nanoseconds
+
+MOST_EPOCHS = 200
+
+_SHRINKAGE = 1e-3
+_LEAST_LIMIT = 12.0
+_SPREADS = 4.0
+# Recent epochs may excuse a channel that differs from calibration, as on another day, but only so
+# far, and only once a scorer has had the time to object.
+_LARGEST_EXCUSE = 10.0
+_SCORER_DELAY = nanoseconds(4.0)
+_MEMORY = nanoseconds(40.0)
+
+
+def covariance(epoch: np.ndarray) -> np.ndarray:
+    """The covariance of a (channel, time) epoch. A channel with a missing sample counts as zero."""
+    whole = np.where(np.isfinite(epoch).all(axis=1, keepdims=True), epoch, 0.0).astype(float)
+    whole -= whole.mean(axis=1, keepdims=True)
+    return whole @ whole.T / epoch.shape[1]
+
+
+class ResidualNorms:
+    """How much of each channel the others leave unexplained in calibration.
+
+    Args:
+        covariances: One for each calibration epoch.
+        known: True for each channel that holds real signal in them.
+
+    Attributes:
+        limit: A channel is suspect when it has so many times its usual residual variance.
+    """
+
+    def __init__(self, covariances: Sequence[np.ndarray], known: np.ndarray) -> None:
+        self._covariances = covariances
+        self.known = known & (np.median([np.diag(c) for c in covariances], axis=0) > 0)
+        self.limit = np.inf
+        if not self.known.any():
+            return
+        # Each pass weighs down the epochs that the one before found odd.
+        sizes = np.array([(np.diag(c)[self.known]).sum() for c in covariances])
+        for _ in range(2):
+            self._learn(1 / np.maximum(sizes / (3 * np.median(sizes) + 1e-30), 1))
+            sizes = np.array([self.ratios(c, self.known).max() for c in covariances])
+        low, middle = np.log(np.maximum(np.percentile(sizes, [16, 50]), 1e-9))
+        self.limit = max(_LEAST_LIMIT, float(np.exp(middle + _SPREADS * (middle - low))))
+        del self._covariances
+
+    def _learn(self, weights: np.ndarray) -> None:
+        mean = np.zeros(self._covariances[0].shape)
+        for weight, own in zip(weights, self._covariances, strict=True):
+            mean += weight / len(weights) * own
+        self._mean = mean + _SHRINKAGE * np.diag(np.diag(mean))
+        self._filters: tuple[bytes, np.ndarray] = (b"", mean)
+
+    def ratios(self, epoch_covariance: np.ndarray, used: np.ndarray) -> np.ndarray:
+        """Each channel's residual variance over its usual one; 0 where it is not used or known."""
+        used = used & self.known
+        ratios = np.zeros(len(used))
+        if used.any():
+            if self._filters[0] != used.tobytes():
+                precision = np.linalg.inv(self._mean[np.ix_(used, used)])
+                self._filters = used.tobytes(), precision / np.sqrt(np.diag(precision))[:, None]
+            filters = self._filters[1]
+            ratios[used] = ((filters @ epoch_covariance[np.ix_(used, used)]) * filters).sum(axis=1)
+        return ratios
+
+
+class ResidualWatch:
+    """Compares each epoch with calibration and with the recent past."""
+
+    def __init__(self, norms: ResidualNorms) -> None:
+        self._norms = norms
+        self._recent: deque[tuple[int, np.ndarray]] = deque(maxlen=MOST_EPOCHS)
+
+    def excess(
+        self, start: int, stop: int, epoch_covariance: np.ndarray, used: np.ndarray
+    ) -> np.ndarray:
+        """Each channel's residual variance as a share of its limit. Give epochs in time order."""
+        ratios = self._norms.ratios(epoch_covariance, used)
+        while self._recent and self._recent[0][0] < start - _MEMORY:
+            self._recent.popleft()
+        vouched = [past for time, past in self._recent if time < stop - _SCORER_DELAY]
+        usual = np.clip(np.median(vouched, axis=0), 1, _LARGEST_EXCUSE) if vouched else 1.0
+        if not self._recent or self._recent[-1][0] <= start:
+            self._recent.append((stop, ratios))
+        return ratios / usual / self._norms.limit

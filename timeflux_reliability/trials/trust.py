@@ -1,0 +1,140 @@
+"""What the guard said about the signal during any recent stretch of stream time."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from timeflux_reliability.dsp.epoching import Refusal
+from timeflux_reliability.dsp.timing import Event, nanoseconds
+
+TRUSTED = 0.5
+MOST_REPAIR = 0.35
+
+# How long a decoder's filter goes on ringing with what a channel held before.
+_RINGING = nanoseconds(0.5)
+_MOST_CHANGES = 4096
+
+State = TypeVar("State")
+
+
+class _Timeline(Generic[State]):
+    """A state that changes now and then."""
+
+    def __init__(self, initial: State) -> None:
+        self._times: list[int] = []
+        self._states = [initial]
+
+    @property
+    def latest(self) -> State:
+        return self._states[-1]
+
+    def set(self, time: int, state: State) -> None:
+        if state != self.latest:
+            self._times.append(max([time, *self._times[-1:]]))
+            self._states.append(state)
+            if len(self._times) > _MOST_CHANGES:
+                del self._times[0], self._states[0]
+
+    def at(self, time: int) -> State:
+        return self._states[bisect_right(self._times, time)]
+
+    def during(self, start: int, stop: int) -> list[State]:
+        return self._states[bisect_right(self._times, start) : bisect_right(self._times, stop) + 1]
+
+
+@dataclass(frozen=True)
+class Trust:
+    """The guard's view of one stretch of signal.
+
+    Attributes:
+        judged: False if the stretch began before the first verdict.
+        repaired: Channels that were an estimate at some time in it.
+        settled: Those of them that were one throughout, and so hold nothing of their fault.
+        refusal: Why nothing should be decoded from it, if so.
+    """
+
+    judged: bool
+    repaired: frozenset[str]
+    settled: frozenset[str]
+    refusal: Refusal | None
+
+
+class TrustLog:
+    """Follows reliabilities and the guard's events.
+
+    A swapped pair is exchanged back and not estimated, so it does not count as repaired.
+
+    Args:
+        most_repair: The largest share of the channels that may be repaired.
+    """
+
+    def __init__(self, most_repair: float = MOST_REPAIR) -> None:
+        self._most_repair = most_repair
+        self._channels = 0
+        self._first_verdict: int | None = None
+        self._faulty: _Timeline[frozenset[str]] = _Timeline(frozenset())
+        self._swapped: _Timeline[frozenset[str]] = _Timeline(frozenset())
+        self._blanked: _Timeline[frozenset[str]] = _Timeline(frozenset())
+        self._montage: _Timeline[str | None] = _Timeline(None)
+
+    def push(self, times: np.ndarray, reliability: np.ndarray, names: Sequence[str]) -> None:
+        """Take (time, channel) reliabilities."""
+        self._channels = len(names)
+        for time, row in zip(times.tolist(), reliability, strict=True):
+            if self._first_verdict is None:
+                self._first_verdict = time
+            self._faulty.set(time, frozenset(names[i] for i in np.flatnonzero(~(row >= TRUSTED))))
+
+    def hear(self, event: Event) -> None:
+        """Take an event of the scorer or the pop remover. Others are ignored."""
+        time, label = event.time, event.label
+        channels = named_channels(event.data.get("channels"))
+        if label == "channel_faulty" and event.data.get("cause") == "swapped":
+            self._swapped.set(time, self._swapped.latest | channels)
+        elif label in ("channel_faulty", "channel_recovered"):
+            self._swapped.set(time, self._swapped.latest - channels)
+        elif label == "blank_starts":
+            self._blanked.set(time, self._blanked.latest | channels)
+        elif label == "blank_stops":
+            self._blanked.set(time, self._blanked.latest - channels)
+        elif label == "montage_changed":
+            self._montage.set(time, str(event.data.get("reason") or "the montage changed"))
+        elif label == "montage_restored":
+            self._montage.set(time, None)
+
+    def repaired_at(self, time: int) -> frozenset[str] | None:
+        """The channels that are an estimate at `time`; None while the montage is in doubt."""
+        if self._montage.at(time):
+            return None
+        return self._faulty.at(time) - self._swapped.at(time)
+
+    def during(self, start: int, stop: int) -> Trust:
+        """Sum up the stretch from `start` to `stop`, from what was known by `stop`."""
+        faulty = self._faulty.during(start - _RINGING, stop)
+        swapped = self._swapped.at(stop)
+        repaired = frozenset.union(*faulty) - swapped
+        settled = frozenset.intersection(*faulty) - swapped
+        judged = self._first_verdict is not None and self._first_verdict <= start
+        return Trust(judged, repaired, settled, self._refusal(start, stop, settled))
+
+    def _refusal(self, start: int, stop: int, settled: frozenset[str]) -> Refusal | None:
+        for reason in self._montage.during(start, stop):
+            if reason:
+                return Refusal("montage_changed", reason)
+        if blanked := frozenset.union(*self._blanked.during(start - _RINGING, stop)) - settled:
+            return Refusal("pop", f"a pop was blanked on {', '.join(sorted(blanked))}")
+        swapped = frozenset.union(*self._swapped.during(start, stop))
+        most = max(len(faulty - swapped) for faulty in self._faulty.during(start, stop))
+        if most > self._most_repair * self._channels:
+            return Refusal("too_much_repair", f"{most} of {self._channels} channels are repaired")
+        return None
+
+
+def named_channels(value: object) -> frozenset[str]:
+    """The channels that an event's data names, as a list or as one name."""
+    if isinstance(value, list | tuple):
+        return frozenset(map(str, value))
+    return frozenset([value] if isinstance(value, str) else [])
