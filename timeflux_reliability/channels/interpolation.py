@@ -1,4 +1,4 @@
-"""Spherical-spline interpolation (Perrin et al. 1989), for channels that were never seen healthy."""
+"""Spherical-spline interpolation (Perrin et al. 1989), for channels never seen healthy."""
 
 import numpy as np
 from numpy.polynomial.legendre import legval

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from timeflux_reliability.channels.baseline import BaselineModel
-from timeflux_reliability.dsp.timing import Event
+from timeflux_reliability.dsp.timing import Event, Schedule
 
 
 @dataclass
@@ -34,3 +34,15 @@ class Scorer(Protocol):
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
         """Take broadband (time, channel) microvolts; return the judgements that they complete."""
+
+
+def judge_with_baselines(
+    scorer: Scorer, models: Schedule[BaselineModel], times: np.ndarray, samples: np.ndarray
+) -> list[Verdict]:
+    """Push a chunk, handing the scorer each scheduled baseline at the sample where it applies."""
+    verdicts: list[Verdict] = []
+    for due, piece in models.split(times):
+        for model in due:
+            scorer.adopt(model)
+        verdicts += scorer.push(times[piece], samples[piece])
+    return verdicts

@@ -8,9 +8,16 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 
+class _SharedFuture(Future):
+    """A result is only ever read, so a copy of its owner may share it. Its lock has no copy."""
+
+    def __deepcopy__(self, memo: dict) -> "_SharedFuture":
+        return self
+
+
 def in_background(work: Callable[[], Result]) -> Future[Result]:
     """Start `work` on a thread of its own, which never keeps the process from exiting."""
-    future: Future[Result] = Future()
+    future: Future[Result] = _SharedFuture()
 
     def run() -> None:
         try:

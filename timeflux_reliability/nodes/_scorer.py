@@ -4,10 +4,10 @@ import numpy as np
 
 from timeflux_reliability.channels.baseline import BaselineModel
 from timeflux_reliability.channels.exclusions import Exclusions
-from timeflux_reliability.channels.verdict import Scorer, Verdict
+from timeflux_reliability.channels.verdict import Scorer, Verdict, judge_with_baselines
 from timeflux_reliability.dsp.timing import Schedule
 from timeflux_reliability.nodes._ports import make_frame, read_events, write_events
-from timeflux_reliability.nodes._signal import Layout, SignalNode, read_models
+from timeflux_reliability.nodes._signal import Layout, SignalNode
 
 
 class ScorerNode(SignalNode):
@@ -27,18 +27,16 @@ class ScorerNode(SignalNode):
 
     def update(self) -> None:
         chunk = self.read_signal()
-        for time, model in read_models(self):
-            self._models.add(time, model)
         for event in read_events(self):
             self._exclusions.hear(event)
+        if not self._started:
+            return
+        for time, model in self.read_models():
+            self._models.add(time, model)
         if chunk is None:
             return
         eeg = self.layout.eeg(chunk.samples)
-        verdicts: list[Verdict] = []
-        for models, piece in self._models.split(chunk.times):
-            for model in models:
-                self._scorer.adopt(self.layout.matching(model))
-            verdicts += self._scorer.push(chunk.times[piece], eeg[piece])
+        verdicts = judge_with_baselines(self._scorer, self._models, chunk.times, eeg)
         if verdicts:
             self._send([self._exclusions.apply(verdict, self.layout.names) for verdict in verdicts])
 

@@ -91,13 +91,12 @@ class SignalNode(Node):
         meta = self.i.meta
         return {**meta, "rate": self._given_rate} if self._given_rate else meta
 
-
-def read_models(node: Node) -> list[tuple[int, BaselineModel]]:
-    """The baselines on the `model` port, each with the stream time after which it applies."""
-    if node.i_model.data is None:
-        return []
-    return [
-        (event.time, BaselineModel.from_json(event.data))
-        for event in read_events(node, "i_model")
-        if event.label == "baseline"
-    ]
+    def read_models(self) -> list[tuple[int, BaselineModel]]:
+        """The baselines on the `model` port, each with the stream time after which it applies."""
+        if self.i_model.data is None:
+            return []
+        return [
+            (event.time, self.layout.matching(BaselineModel.from_json(event.data)))
+            for event in read_events(self, "i_model")
+            if event.label == "baseline"
+        ]

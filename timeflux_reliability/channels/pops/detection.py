@@ -1,0 +1,80 @@
+"""Tells a pop from a glitch, a blink and a jolt of the whole head.
+
+`recent` is raw (time, channel) signal whose last row is one sample after the threshold was crossed.
+"""
+
+import numpy as np
+
+# A jump counts from this many standard deviations of the channel's own, and from this size (uV).
+_DEVIATIONS = 8.0
+_SMALLEST = 100.0
+# No blink climbs this far (uV) within one rise time.
+_BEYOND_BLINKS = 300.0
+_MAD_TO_SD = 1.4826
+_POINTS = 128
+# The amplifier's bandwidth, which gives the rise time 1 / (3 x bandwidth).
+_BANDWIDTH = 20.0
+_LOOK_AHEAD_SECONDS = 0.02
+
+
+class JumpJudge:
+    """Each channel's usual change over one rise time, and what an unusual one means.
+
+    Attributes:
+        look_ahead: The samples by which the output trails the input.
+        rise: The samples over which a jump is measured.
+        spread: Each channel's usual jump, a robust standard deviation.
+        threshold: The jump from which a channel is examined; infinite until learned.
+    """
+
+    def __init__(self, channels: int, rate: float) -> None:
+        self.look_ahead = max(3, int(_LOOK_AHEAD_SECONDS * rate))
+        self.rise = min(max(round(rate / (3 * _BANDWIDTH)), 1), self.look_ahead - 1)
+        self.spread = np.zeros(channels)
+        self.threshold = np.full(channels, np.inf)
+
+    def learn(self, raw: np.ndarray) -> None:
+        """Follow the recent signal: up at once, down slowly. A median ignores the pops in it."""
+        # An odd stride keeps the points from locking on to the mains.
+        rows = np.arange(len(raw) - 1, self.rise - 1, -(len(raw) // _POINTS | 1))
+        jumps = np.sort(np.abs(raw[rows] - raw[rows - self.rise]), axis=0)
+        self.raise_spread(_MAD_TO_SD * jumps[len(jumps) // 2], forget=0.8)
+
+    def raise_spread(self, spread: np.ndarray, forget: float = 1.0) -> None:
+        """Take `spread` where it is above the present one."""
+        self.spread = np.maximum(spread, forget * self.spread)
+        self.threshold = np.maximum(_DEVIATIONS * self.spread, _SMALLEST)
+
+    def glitches(self, recent: np.ndarray) -> np.ndarray:
+        """The channels in which the last sample but one stands alone."""
+        before, spike, after = recent[-3:]
+        height = np.minimum(np.abs(spike - before), np.abs(spike - after))
+        alone = (height > 0.7 * self.threshold) & (np.abs(after - before) < 0.3 * height)
+        # A corrupt packet spoils every channel, some of them only slightly.
+        return np.ones_like(alone) if alone.sum() > max(2, len(alone) / 2) else alone
+
+    def jumps(self, recent: np.ndarray) -> np.ndarray:
+        """Each channel's change over the rise that crossed the threshold, and one more sample."""
+        return recent[-1] - recent[-2 - self.rise]
+
+    def pops(self, recent: np.ndarray, crossed: np.ndarray) -> list[int]:
+        """Those of the `crossed` channels that jumped abruptly and on their own."""
+        jump = self.jumps(recent)
+        size = np.abs(jump)
+        if (size > self.threshold).sum() > max(2, len(jump) / 4):
+            return []
+        run_up = recent[-2 - self.rise] - recent[-3 - 2 * self.rise]
+        found = []
+        for channel in np.flatnonzero(crossed & (size > self.threshold)).tolist():
+            company = (jump / jump[channel] > 0.35) & (size > 4 * self.spread)
+            abrupt = run_up[channel] / jump[channel] < 0.3
+            if size[channel] > _BEYOND_BLINKS:
+                is_pop = (
+                    company.sum() <= max(2, len(jump) / 16)
+                    or (size > 0.35 * size[channel]).sum() <= 4
+                )
+            else:
+                is_pop = abrupt and company.sum() == 1
+            if is_pop:
+                found.append(channel)
+        return found

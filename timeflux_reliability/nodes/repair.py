@@ -1,0 +1,65 @@
+"""The node that repairs faulty channels."""
+
+from timeflux_reliability.channels.repair import ChannelRepair
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.nodes._ports import make_frame, read_chunk, read_events
+from timeflux_reliability.nodes._signal import Layout, SignalNode
+
+
+class Repair(SignalNode):
+    """Blends each channel toward its estimate from the others, by its reliability.
+
+    A swapped pair is exchanged back and a bridged pair keeps its mean. No step appears when a
+    channel leaves or returns, and healthy samples pass unchanged. A NaN is rebuilt at once; with
+    too few channels left to rebuild from, it stays NaN. Place Repair before any re-referencing.
+
+    Attributes:
+        i (Port): Continuous broadband EEG.
+        i_model (Port): Models from Baseline.
+        i_reliability (Port): The scorer's reliability.
+        i_events* (Port): The scorer's events, which name swaps and bridges.
+        o (Port): The repaired signal.
+
+    Args:
+        rate (float): Sampling rate, if the node before does not send it.
+
+    Example:
+        - id: repair
+          module: timeflux_reliability.nodes
+          class: Repair
+    """
+
+    def start(self, layout: Layout) -> None:
+        self._repair = ChannelRepair(layout.names, layout.rate)
+
+    def update(self) -> None:
+        self.o.meta = self.forwarded_meta()
+        chunk = self.read_signal()
+        if not self._started:
+            return
+        for time, model in self.read_models():
+            self._repair.adopt(time, model)
+        self._read_reliability()
+        for event in read_events(self):
+            self._repair.hear(event)
+        if chunk is None:
+            return
+        eeg = self.layout.eeg(chunk.samples)
+        repaired = self._repair.push(chunk.times, eeg)
+        if repaired is eeg:
+            self.o.data = self.i.data
+        else:
+            samples = self.layout.with_eeg(chunk.samples, repaired)
+            self.o.data = make_frame(chunk.times, samples, self.layout.columns)
+
+    def _read_reliability(self) -> None:
+        rows = read_chunk(self.i_reliability)
+        if rows is None:
+            return
+        if not rows.columns.equals(self.layout.eeg_columns):
+            raise InputError(
+                f"Repair got reliabilities for {list(rows.columns)}, but its EEG channels are "
+                f"{self.layout.names}. Feed it and the scorer the same signal."
+            )
+        for time, reliability in zip(rows.times.tolist(), rows.samples, strict=True):
+            self._repair.weigh(time, reliability)
