@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from timeflux_reliability import __version__
-from timeflux_reliability.cli import check, init, replay, run, study
+from timeflux_reliability.cli import check, demo, init, replay, run, stream, study
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.text import terminal_safe
 
@@ -43,8 +43,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(demo.demo)
 app.command()(run.run)
 app.command()(replay.replay)
+app.command()(stream.stream)
 app.command()(check.check)
 app.command()(init.init)
 app.add_typer(study.app, name="study")

@@ -1,0 +1,1 @@
+from tests.support.lsl import lab  # noqa: F401

@@ -1,0 +1,95 @@
+"""The node that publishes a signal, scores or events on Lab Streaming Layer."""
+
+import time
+
+import pandas as pd
+from timeflux.core.node import Node
+
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.lsl.outlets import EventOutlet, SignalOutlet, require_stream_name
+from timeflux_reliability.nodes._ports import read_chunk, read_events
+
+# liblsl sends on its own thread, and drops what is unsent when an outlet closes.
+_LINGER_SECONDS = 0.25
+
+
+class LslOutput(Node):
+    """Publishes samples or events as one LSL stream, stamped in LSL time.
+
+    Connect either `i` or event ports. A numeric stream appears with its first rows. An event is one
+    string, `{"label": ..., "data": {...}}`, in which `onset` is LSL time too. A slow or absent
+    consumer never delays the graph.
+
+    Attributes:
+        i (Port): Rows of numbers: a signal, reliabilities or feedback.
+        i_events* (Port): Events.
+
+    Args:
+        name (str): The stream's name.
+        type (str): The stream's type. By default EEG for `i`, and Markers for events. Only EEG
+            declares a sampling rate, units and positions.
+
+    Example:
+        - id: publish
+          module: timeflux_reliability.nodes
+          class: LslOutput
+          params:
+            name: clean-eeg
+    """
+
+    def __init__(self, name: str, type: str | None = None) -> None:
+        self._name = require_stream_name("name", name)
+        self._type = None if type is None else require_stream_name("type", type)
+        self._signal: SignalOutlet | None = None
+        self._events: EventOutlet | None = None
+        self._columns = pd.Index([])
+        self._started = False
+        self._pushed_at = -_LINGER_SECONDS
+
+    def update(self) -> None:
+        if not self._started:
+            self._start()
+        if self._events is None:
+            self._push_samples()
+            return
+        for event in read_events(self):
+            self._events.push(event)
+            self._pushed_at = time.monotonic()
+
+    def terminate(self) -> None:
+        stream = self._signal or self._events
+        if stream is not None and stream.outlet.have_consumers():
+            time.sleep(max(0.0, self._pushed_at + _LINGER_SECONDS - time.monotonic()))
+        self._signal = self._events = None
+
+    def _start(self) -> None:
+        """The event stream appears at once, so that consumers are there for the first event."""
+        self._started = True
+        if any(port.startswith("i_events") for port in self.ports):
+            if "i" in self.ports:
+                raise InputError(
+                    f"The LslOutput {self._name!r} is given both samples and events. "
+                    "An LSL stream carries one or the other: use two nodes."
+                )
+            self._events = EventOutlet(self._name, self._type or "Markers")
+
+    def _push_samples(self) -> None:
+        try:
+            chunk = read_chunk(self.i)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The LslOutput {self._name!r} takes only numbers on its default port. "
+                "Connect events to its port `events`."
+            ) from None
+        if chunk is None:
+            return
+        if self._signal is None:
+            names = [str(column) for column in chunk.columns]
+            self._signal = SignalOutlet(self._name, self._type or "EEG", names, self.i.meta)
+            self._columns = chunk.columns
+        if not chunk.columns.equals(self._columns):
+            # A stream's channels are fixed, so consumers have to see a new one.
+            self._signal = None
+            return self._push_samples()
+        self._signal.push(chunk.times, chunk.samples)
+        self._pushed_at = time.monotonic()
