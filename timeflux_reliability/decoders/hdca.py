@@ -6,12 +6,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from scipy.special import expit
 
 from timeflux_reliability.decoders.evoked import EvokedDecoder
 from timeflux_reliability.decoders.spatial import patterns_of, scalp_report
 from timeflux_reliability.errors import require_number
 from timeflux_reliability.trials.epochs import segment_means
+
+_MOST_STEPS = 50
+_TOLERANCE = 1e-3  # of the last step, in log odds; what is left after it is far smaller
 
 
 @dataclass(frozen=True)
@@ -27,19 +30,42 @@ class HdcaRule:
         return np.einsum("ecs,sc->es", features, self.spatial) @ self.temporal + self.offset
 
 
-def _logistic(features: np.ndarray, codes: np.ndarray, penalty: float) -> tuple[np.ndarray, float]:
-    """Weights and offset. All features share one scale, so the penalty is free of their unit."""
-    mean, scale = features.mean(axis=0), float(np.sqrt(features.var(axis=0).mean())) or 1.0
-    model = LogisticRegression(C=1 / penalty, solver="newton-cholesky", class_weight="balanced")
-    model.fit((features - mean) / scale, codes)
-    weights = model.coef_[0] / scale
-    return weights, float(model.intercept_[0] - weights @ mean)
+def logistic_regressions(
+    features: np.ndarray, codes: np.ndarray, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and offsets for (problem, trial, feature), with the two classes weighing alike.
+
+    Newton's method on all problems at once takes a tenth of scikit-learn's time for one after
+    another. A problem's features share one scale, so the penalty is free of their unit.
+    """
+    problems, trials, size = features.shape
+    mean = features.mean(axis=1, keepdims=True)
+    scale = np.sqrt(features.var(axis=1).mean(axis=1, keepdims=True))
+    scale[scale == 0] = 1
+    design = np.dstack([(features - mean) / scale[:, None], np.ones((problems, trials))])
+    across = design.transpose(0, 2, 1)
+    importance = (trials / 2 / np.bincount(codes))[codes, None]
+    ridge = np.diag([penalty] * size + [1e-9])
+    solution = np.zeros((problems, size + 1, 1))
+    for _ in range(_MOST_STEPS):
+        chances = expit(design @ solution)
+        gradient = across @ (importance * (chances - codes[:, None])) + ridge @ solution
+        curvature = across @ (importance * chances * (1 - chances) * design) + ridge
+        step = np.linalg.solve(curvature, gradient)
+        # One huge artifact can make a full step overshoot.
+        reach = np.sqrt(np.mean((design @ step) ** 2, axis=1, keepdims=True))
+        solution -= step / np.maximum(reach / 2, 1)
+        if reach.max() < _TOLERANCE:
+            break
+    weights = solution[:, :-1, 0] / scale
+    return weights, solution[:, -1, 0] - (weights * mean[:, 0]).sum(axis=1)
 
 
 def _learn(features: np.ndarray, codes: np.ndarray, penalty: float) -> HdcaRule:
-    segments = features.transpose(2, 0, 1)
-    spatial = np.array([_logistic(segment, codes, penalty)[0] for segment in segments])
-    temporal, offset = _logistic(np.einsum("sec,sc->es", segments, spatial), codes, penalty)
+    segments = np.ascontiguousarray(features.transpose(2, 0, 1))
+    spatial = logistic_regressions(segments, codes, penalty)[0]
+    outputs = np.einsum("sec,sc->es", segments, spatial)
+    [temporal], [offset] = logistic_regressions(outputs[None], codes, penalty)
     patterns = [
         patterns_of(weights[None], np.atleast_2d(np.cov(segment.T)))
         for weights, segment in zip(spatial, segments, strict=True)
@@ -69,7 +95,7 @@ class HDCA(EvokedDecoder[HdcaRule]):
 
     def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], HdcaRule]:
         require_number("segments", self.segments, low=1)
-        return partial(_learn, penalty=require_number("penalty", self.penalty, low=1e-6))
+        return partial(_learn, penalty=require_number("penalty", self.penalty, low=1e-3))
 
     def _reduce(self, epochs: np.ndarray) -> np.ndarray:
         return segment_means(epochs, int(self.segments))

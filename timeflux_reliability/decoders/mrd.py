@@ -220,10 +220,10 @@ class MrdMeter:
             elif refusal is None:
                 refusal = Refusal("unreliable", f"no trustworthy signal on {self._spoiled(z)}")
             output.steps.append(MrdStep(time, z, feedback))
-        reason = refusal.reason if refusal else None
-        if reason != self._frozen:
-            self._frozen = reason
-            data = {"reason": refusal.reason, "detail": refusal.detail} if refusal else {}
+        cause = refusal.cause if refusal else None
+        if cause != self._frozen:
+            self._frozen = cause
+            data = {"reason": refusal.reason, "cause": refusal.cause} if refusal else {}
             label = "feedback_frozen" if refusal else "feedback_resumed"
             output.events.append(Event(time, label, data))
 
