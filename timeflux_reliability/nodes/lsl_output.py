@@ -26,8 +26,8 @@ class LslOutput(Node):
 
     Args:
         name (str): The stream's name.
-        type (str): The stream's type. By default EEG for `i`, and Markers for events. Only EEG
-            declares a sampling rate, units and positions.
+        type (str): The stream's type. By default EEG for `i`, and Markers for events. Only a type
+            with EEG in it declares a sampling rate, units and positions.
 
     Example:
         - id: publish

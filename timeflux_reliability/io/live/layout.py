@@ -7,9 +7,10 @@ import numpy as np
 
 from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.recordings.contents import Contents, Timeline, check_size, listing
+from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, listing
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.recording import Recording
+from timeflux_reliability.io.recordings.timeline import Timeline
 from timeflux_reliability.io.units import unit_scale
 
 
@@ -34,36 +35,29 @@ class Header:
     played: bool = False
 
 
-class Layout:
-    """Chooses, names and scales a stream's channels by the same rules as a file's."""
+class Layout(Recording):
+    """A stream's channels, chosen, named and scaled as those of a recording of its `probe`."""
 
     def __init__(self, header: Header, rate: float, probe: np.ndarray, options: ReadOptions):
-        count = len(header.names)
-        # Reading an identity matrix tells which column feeds each channel, and by what factor.
-        contents = Contents(
-            header.names,
-            Timeline(rate, count),
-            blocks=lambda: iter([np.eye(count)]),
-            probe=probe,
-            units=header.units,
-            kinds=header.kinds,
-            positions=header.positions,
-            origin=0 if header.played else None,
-        )
         try:
-            check_size(count, len(probe), rate)
-            recording = Recording(Path(header.name), contents, options)
+            check_channel_count(len(header.names))
+            contents = Contents(
+                header.names,
+                Timeline(rate, len(probe)),
+                lambda start, stop: probe[start:stop],
+                units=header.units,
+                kinds=header.kinds,
+                positions=header.positions,
+                origin=0 if header.played else None,
+            )
+            super().__init__(Path(header.name), contents, options)
         except InputError as error:
             raise InputError(
                 f"Cannot use the stream {header.name!r}: {_as_parameters(str(error))}"
             ) from None
-        mixing = recording.read()[1]
-        self.header, self.rate = header, rate
-        self.names, self.auxiliary = recording.names, recording.auxiliary
-        self.positions = recording.positions
-        self.assumptions = [_as_parameters(text) for text in recording.assumptions]
-        self._picks = self._columns = mixing.argmax(axis=0)
-        self._factors = mixing.max(axis=0)
+        self.header = header
+        self.assumptions = [_as_parameters(text) for text in self.assumptions]
+        self._columns = np.array(self._picks)
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         """The stream's (time, column) `values` as (time, channel) samples."""

@@ -46,7 +46,7 @@ def describe_signal(
 ) -> Any:
     """The StreamInfo of a numeric stream. Only EEG has units and positions."""
     channels: list[dict[str, Any]] = [{"label": label, "type": kind} for label in names]
-    if kind.lower() == "eeg":
+    if "eeg" in kind.lower():
         channels = channel_entries(names, meta.get("auxiliary") or {}, meta.get("positions") or {})
     return describe(role, name, kind, rate, channels, simulated=bool(meta.get("simulated")))
 
@@ -55,7 +55,7 @@ class SignalOutlet:
     """A numeric stream. Only EEG declares a rate: scores and feedback come at their own pace."""
 
     def __init__(self, name: str, kind: str, names: Sequence[str], meta: Mapping[str, Any]) -> None:
-        rate = float(meta.get("rate") or 0) if kind.lower() == "eeg" else 0.0
+        rate = float(meta.get("rate") or 0) if "eeg" in kind.lower() else 0.0
         self.outlet = open_outlet(describe_signal(OUTPUT, name, kind, names, rate, meta))
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> None:
