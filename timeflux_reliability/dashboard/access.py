@@ -56,11 +56,11 @@ class Access:
             if error.errno == errno.EADDRINUSE:
                 raise InputError(
                     f"The dashboard's port {self.port} is busy, perhaps with another run. Stop "
-                    "that one, or set the variable PORT: `-e PORT=0` takes any free port."
+                    "that one, or choose another port: `-e DASHBOARD_PORT=0` takes any free one."
                 ) from error
             raise InputError(
                 f"The dashboard cannot listen on {self.host}, port {self.port}: {error.strerror}. "
-                "Give it an address of this computer as `host`, or set the variable PORT."
+                "Give it an address of this computer as `host`, or another DASHBOARD_PORT."
             ) from error
 
     def url(self, port: int, path: str = "") -> str:

@@ -1,6 +1,5 @@
 """Events in words, for the dashboard and the report. An event's data may hold anything."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,7 +54,7 @@ def text_of(data: Mapping[str, Any], key: str) -> str:
 def number_of(data: Mapping[str, Any], key: str) -> float | None:
     """A field if it is a finite number."""
     value = data.get(key)
-    if isinstance(value, float | int) and abs(value) < 1e30 and math.isfinite(value):
+    if isinstance(value, float | int) and abs(value) < 1e30:
         return value
     return None
 
@@ -100,12 +99,20 @@ def describe(label: str, data: Mapping[str, Any]) -> str | None:
 
 def calibration_text(data: Mapping[str, Any]) -> str:
     """The gist of a `calibrated` or `recalibrated` event."""
-    trials, score = number_of(data, "trials"), number_of(data, "score")
+    trials, score = number_of(data, "trials_used"), number_of(data, "score")
+    left_out = names_of(data, "channels_left_out")
     parts = [
         f"{trials:.0f} trials" if trials else "",
-        ""
-        if score is None
-        else f"cross-validated {text_of(data, 'metric') or 'score'} {score:.2f}",
-        f"without {listing(left_out)}" if (left_out := names_of(data, "left_out")) else "",
+        "" if score is None else f"{score:.0%} cross-validated",
+        "no better than chance" if data.get("at_chance") else "",
+        f"without {listing(left_out)}" if left_out else "",
     ]
     return ", ".join(filter(None, parts))
+
+
+def duration_text(seconds: float) -> str:
+    """A length of time: `4.2 s`, `3 min 20 s` or `2 h 05 min`."""
+    if seconds < 99.5:
+        return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"

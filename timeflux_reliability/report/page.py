@@ -104,6 +104,13 @@ class Section:
 Block: TypeAlias = str | Verdict | Facts | Table | Picture | Code | Section
 
 
+def limited_table(header: Sequence[str], rows: Sequence[Sequence[Any]], most: int = 200) -> Block:
+    """A table that is folded if it is long, and cut after `most` rows."""
+    cut = f"The first {most} of {len(rows)} rows." if len(rows) > most else ""
+    table = Table(header, rows[:most], cut)
+    return Section(f"Table of all {len(rows)}", [table], folded=True) if len(rows) > 25 else table
+
+
 def inline(content: bytes, media_type: str) -> str:
     """A data URL."""
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

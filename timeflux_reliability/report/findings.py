@@ -1,0 +1,181 @@
+"""What happened in a run, worked out from its folder."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from timeflux_reliability.decoders.live.validation import Accuracy
+from timeflux_reliability.dsp.timing import SECOND
+from timeflux_reliability.io.event_text import names_of, number_of, text_of
+from timeflux_reliability.io.run_folder import RunEvent, read_events, read_info
+from timeflux_reliability.report.tables import overview
+
+Span = tuple[float, float]
+
+
+@dataclass
+class Episode:
+    """Channels that were faulty together. `last` is their final `channel_faulty` event."""
+
+    channels: list[str]
+    start: float
+    last: RunEvent
+    stop: float | None = None
+
+    @property
+    def excluded(self) -> bool:
+        """Whether the operator took them out, with no fault found."""
+        return self.last.data.get("cause") == "excluded"
+
+
+@dataclass
+class Scores:
+    """The predictions whose marker is a class, against that marker.
+
+    Attributes:
+        truth: Each trial's class, as its number in `classes`.
+        probabilities: (trial, class).
+    """
+
+    classes: list[str]
+    truth: np.ndarray
+    results: np.ndarray
+    probabilities: np.ndarray
+    onsets: np.ndarray
+
+    @property
+    def right(self) -> int:
+        """How many predictions match their marker."""
+        return int(np.sum(self.truth == self.results))
+
+    @property
+    def balanced(self) -> Accuracy | None:
+        """The mean of each class's accuracy; None unless every class occurred."""
+        if len(set(self.truth)) < len(self.classes):
+            return None
+        return Accuracy.of(self.results, self.truth)
+
+    @property
+    def auc(self) -> float | None:
+        """The area under the ROC curve, for two classes that both occurred."""
+        if len(self.classes) != 2 or self.balanced is None:
+            return None
+        from sklearn.metrics import roc_auc_score
+
+        return float(roc_auc_score(self.truth, self.probabilities[:, 1]))
+
+
+class Findings:
+    """A run's description, events and reliabilities. Times are in the run's seconds."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.info = read_info(folder)
+        self.events = read_events(folder)
+        self.reliability = overview(folder / "reliability.csv")
+        graph = folder / "graph.yaml"
+        self.graph = graph.read_text("utf-8", errors="replace") if graph.is_file() else ""
+        self._by_label: dict[str, list[RunEvent]] = defaultdict(list)
+        for event in self.events:
+            self._by_label[event.label].append(event)
+        timed = [event.time for event in self.events if event.label != "notice"]
+        if self.reliability:
+            timed += [self.reliability.start, self.reliability.stop - self.reliability.step]
+        self.start = min([0.0, *timed])
+        self.stop = number_of(self.info, "duration") or max([0.0, *timed])
+
+    def named(self, *labels: str) -> list[RunEvent]:
+        """The events with these labels, in time order."""
+        events = [event for label in labels for event in self._by_label.get(label, [])]
+        return sorted(events, key=lambda event: event.time)
+
+    def has_node(self, name: str) -> bool:
+        """Whether the graph's YAML names this class."""
+        return bool(re.search(rf"^[^#\n]*\bclass\W+{name}\b", self.graph, re.MULTILINE))
+
+    def spans(self, opens: str, closes: str) -> list[Span]:
+        """The stretches between two kinds of event. One that is never closed lasts to the end."""
+        spans, since = [], None
+        for time, label, _ in self.named(opens, closes):
+            if label == opens and since is None:
+                since = time
+            elif label == closes and since is not None:
+                spans.append((since, time))
+                since = None
+        return spans if since is None else [*spans, (since, self.stop)]
+
+    def seconds(self, time: int) -> float:
+        """A stream time in the run's seconds."""
+        return (time - self.info.get("origin", 0)) / SECOND
+
+    def length(self, episode: Episode) -> float:
+        """Seconds that a fault lasted."""
+        return max(0, (self.stop if episode.stop is None else episode.stop) - episode.start)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        """Each fault or exclusion, from its first alarm to its recovery."""
+        episodes: list[Episode] = []
+        current: dict[str, Episode] = {}
+        for event in self.named("channel_faulty", "channel_recovered"):
+            for name in names_of(event.data):
+                fresh = Episode([name], event.time, event)
+                ends = event.label == "channel_recovered"
+                # Excluding a faulty channel must not erase the fault from the record.
+                if name in current and (ends or current[name].excluded != fresh.excluded):
+                    current.pop(name).stop = event.time
+                if not ends:
+                    if current.setdefault(name, fresh) is fresh:
+                        episodes.append(fresh)
+                    current[name].last = event
+        return _merged(episodes)
+
+    @property
+    def faults(self) -> list[Episode]:
+        """The episodes that are not the operator's exclusions."""
+        return [episode for episode in self.episodes if not episode.excluded]
+
+    @cached_property
+    def predictions(self) -> list[RunEvent]:
+        """The decoder's answers; a marker that is merely named `prediction` has no result."""
+        return [event for event in self.named("prediction") if "result" in event.data]
+
+    @cached_property
+    def abstentions(self) -> list[RunEvent]:
+        """The trials that got no answer."""
+        return [event for event in self.named("abstained") if "reason" in event.data]
+
+    @cached_property
+    def scores(self) -> Scores | None:
+        """The decoder against the markers, if any marker is a class."""
+        given = [event.data for event in self.predictions]
+        given = [data for data in given if isinstance(data.get("probabilities"), dict)]
+        classes = list(given[0]["probabilities"]) if given else []
+        judged = [
+            data
+            for data in given
+            if text_of(data, "label") in classes and text_of(data, "result") in classes
+        ]
+        if not judged:
+            return None
+        return Scores(
+            classes,
+            np.array([classes.index(text_of(data, "label")) for data in judged]),
+            np.array([classes.index(text_of(data, "result")) for data in judged]),
+            np.array([[number_of(d["probabilities"], c) or 0 for c in classes] for d in judged]),
+            np.array([number_of(data, "onset") or 0 for data in judged]),
+        )
+
+
+def _merged(episodes: list[Episode]) -> list[Episode]:
+    """Join the channels that one event names, such as a swapped pair, if they recover together."""
+    together: dict[object, Episode] = {}
+    for episode in episodes:
+        first = together.setdefault((id(episode.last), episode.stop), episode)
+        if first is not episode:
+            first.channels += episode.channels
+    return list(together.values())

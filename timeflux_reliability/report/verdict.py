@@ -1,0 +1,158 @@
+"""A run's verdict. It is `good` only if the electrodes were judged and nothing below went wrong."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from timeflux_reliability.io.event_text import (
+    cause_text,
+    counted,
+    duration_text,
+    listing,
+    names_of,
+    number_of,
+    text_of,
+)
+from timeflux_reliability.report.findings import Findings
+from timeflux_reliability.report.page import Level, Verdict
+
+_ORDER: list[Level] = ["bad", "caution", "good"]
+_MANY_ABSTENTIONS = 0.1
+
+
+class Point(NamedTuple):
+    """One conclusion. Those with a `headline` compete for the verdict's title."""
+
+    level: Level
+    text: str
+    headline: str = ""
+
+
+def verdict(run: Findings) -> Verdict:
+    """The conclusions, the worst first."""
+    topics = [list(topic(run)) for topic in (_electrodes, _decoder, _integrity)]
+    headlines = [_worst_first([p for p in points if p.headline])[:1] for points in topics]
+    title = "; ".join(point.headline for points in headlines for point in points)
+    points = _worst_first([point for points in topics for point in points])
+    texts = [point.text for point in points]
+    if run.info.get("simulated"):
+        title = f"simulated EEG: {title}"
+        texts.append("The signal was simulated: no figure here says how a person would do.")
+    elif injected := run.named("fault_injected"):
+        texts.append(f"The graph itself injected {counted(len(injected), 'fault')}.")
+    return Verdict(points[0].level, title[0].upper() + title[1:], texts)
+
+
+def _worst_first(points: list[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: _ORDER.index(point.level))
+
+
+def _electrodes(run: Findings) -> Iterator[Point]:
+    if run.reliability is None:
+        why = "No scorer's reliabilities reached the run's folder."
+        if run.named("baseline_learning") and not run.named("baseline_learned"):
+            why = "No baseline was learned. It needs BASELINE_SECONDS of usable signal."
+        yield Point("bad", why, "the electrodes were never judged")
+        return
+    judged = run.stop - run.reliability.start
+    if changes := run.spans("montage_changed", "montage_restored"):
+        seconds = sum(stop - start for start, stop in changes)
+        reasons = {text_of(event.data, "reason"): 0 for event in run.named("montage_changed")}
+        yield Point(
+            "bad" if seconds > 0.1 * judged or changes[-1][1] >= run.stop else "caution",
+            f"No channel could be trusted for {duration_text(seconds)}, first at "
+            f"{changes[0][0]:.0f} s: {'; '.join(reasons)}.",
+            "the whole montage failed",
+        )
+    if run.faults:
+        yield from _faults(run)
+    elif not changes:
+        text = f"No faulty electrode in the {duration_text(judged)} that followed the baseline."
+        yield Point("good", text, "no electrode failed")
+    if excluded := [name for one in run.episodes if one.excluded for name in one.channels]:
+        yield Point("good", f"The operator excluded {listing([*dict.fromkeys(excluded)])}.")
+    if pops := run.named("pop"):
+        where = Counter(name for pop in pops for name in names_of(pop.data)).most_common()
+        yield Point("good", f"{counted(len(pops), 'pop')}, on {listing([n for n, _ in where])}.")
+
+
+def _faults(run: Findings) -> Iterator[Point]:
+    longest = sorted(run.faults, key=run.length, reverse=True)
+    failed = {name for episode in longest for name in episode.channels}
+    shown = [
+        f"{listing(episode.channels)} {cause_text(episode.last.data)} for "
+        f"{duration_text(run.length(episode))}"
+        for episode in longest[:4]
+    ]
+    more = f"; and {counted(len(longest) - 4, 'shorter fault')}" if len(longest) > 4 else ""
+    headline = f"{counted(len(failed), 'electrode')} had a fault"
+    yield Point("caution", f"{'; '.join(shown)}{more}.", headline)
+    if lasting := [name for one in longest if one.stop is None for name in one.channels]:
+        yield Point("caution", f"Still faulty at the end: {listing(lasting)}.")
+    if run.graph and not run.has_node("Repair"):
+        text = "The graph has no Repair node, so the faulty signal was passed on as it was."
+        yield Point("bad", text, f"{headline}, unrepaired")
+
+
+def _decoder(run: Findings) -> Iterator[Point]:
+    fits, failures = run.named("calibrated", "recalibrated"), run.named("calibration_failed")
+    trials = len(run.predictions) + len(run.abstentions)
+    if not fits and not run.predictions:
+        if failures or trials or run.has_node("Classifier"):
+            why = text_of(failures[-1].data, "reason") if failures else "No calibration was made."
+            yield Point("bad", f"Nothing was decoded. {why}", "the decoder was never calibrated")
+        return
+    if not trials:
+        yield Point("caution", "No trial followed the calibration.", "the decoder was not tested")
+    elif not run.predictions:
+        yield Point("bad", "No trial got a prediction.", "the decoder abstained on every trial")
+    else:
+        yield _accuracy(run)
+    if run.abstentions:
+        reason = Counter(text_of(e.data, "reason") for e in run.abstentions).most_common(1)[0][0]
+        yield Point(
+            "caution" if len(run.abstentions) > _MANY_ABSTENTIONS * trials else "good",
+            f"It abstained on {len(run.abstentions)} of {counted(trials, 'trial')}. "
+            f"The most common reason: {reason}.",
+        )
+    if weak := [fit for fit in fits if fit.data.get("at_chance")]:
+        text = f"The calibration at {weak[-1].time:.0f} s cross-validated no better than chance."
+        yield Point("caution", text)
+    if failures:
+        reason = text_of(failures[-1].data, "reason")
+        yield Point("caution", f"{counted(len(failures), 'calibration')} failed. {reason}")
+
+
+def _accuracy(run: Findings) -> Point:
+    scores = run.scores
+    balanced = scores.balanced if scores else None
+    if scores is None or balanced is None:
+        text = f"{counted(len(run.predictions), 'prediction')}, but not every class has a marker."
+        return Point("caution", text, "the decoder's accuracy is unknown")
+    auc = "" if scores.auc is None else f", AUC {scores.auc:.2f}"
+    text = (
+        f"{scores.right} of {len(scores.truth)} predictions matched their marker: balanced "
+        f"accuracy {balanced.score:.0%} where chance is {balanced.chance:.0%}{auc}."
+    )
+    if balanced.at_chance:
+        text += " With this many trials, guessing could do as well."
+        return Point("bad", text, "the decoder did no better than chance")
+    return Point("good", text, f"the decoder scored {balanced.score:.0%}")
+
+
+def _integrity(run: Findings) -> Iterator[Point]:
+    if run.info.get("duration") is None:
+        text = "The run was killed or is still going: this covers what it has written."
+        yield Point("caution", text, "the run did not finish")
+    if losses := run.named("stream_lost"):
+        text = f"A stream was lost {counted(len(losses), 'time')}, first at {losses[0].time:.0f} s."
+        yield Point("caution", text, "a stream was lost")
+    if gaps := run.named("gap"):
+        seconds = sum(number_of(gap.data, "duration") or 0 for gap in gaps)
+        yield Point(
+            "caution", f"{counted(len(gaps), 'gap')} in the signal, {seconds:.3g} s in all."
+        )
+    for file, rows in run.info.get("lost_rows", {}).items():
+        yield Point("caution", f"The disk lost {rows} rows of {file}.", "files are incomplete")
+    if warnings := run.named("warning"):
+        yield Point("caution", f"The run gave {counted(len(warnings), 'warning')}: see Events.")
