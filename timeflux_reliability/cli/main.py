@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from timeflux_reliability import __version__
-from timeflux_reliability.cli import check, demo, init, replay, run, stream, study
+from timeflux_reliability.cli import check, demo, init, replay, report, run, stream, study
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.text import terminal_safe
 
@@ -46,6 +46,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(replay.replay)
+app.command()(report.report)
 app.command()(stream.stream)
 app.command()(check.check)
 app.command()(init.init)
