@@ -9,7 +9,7 @@ from timeflux_reliability.dsp.timing import Event
 QUANTILE = 0.9
 
 # As shares of the rate that raises the alarm.
-_RECOVERED, _DOUBTFUL, _IMMINENT = 0.5, 0.6, 0.8
+_RECOVERED, _DOUBTFUL, _IMMINENT = 0.6, 0.75, 0.85
 _ADVICE = {
     "flat": "{} is flat. Check its lead and its connector.",
     "missing": "{} sends no values. Check the amplifier.",
@@ -32,9 +32,7 @@ class MovingMean:
 
 
 class QuantileAlarm:
-    """Calls a channel faulty when its threshold was exceeded in `limit` of the last `length`
-    judgements, and healthy again below half of that.
-    """
+    """Calls a channel faulty once `limit` of its last `length` scores exceed its threshold."""
 
     def __init__(self, names: Sequence[str], length: int, limit: float, cause: str) -> None:
         self._names, self._limit, self._cause = list(names), limit, cause

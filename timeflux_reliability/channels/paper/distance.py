@@ -74,6 +74,8 @@ class Regenerator:
 class DistanceMetric(NeighbourScorer):
     """Equations 1 to 3: the squared difference from the regenerated value, over its variance."""
 
+    alarm_rate = 0.3
+
     def _train(self, training: Training) -> Judge:
         samples = training.without_artifacts()
         regenerator = Regenerator(samples, self._neighbours(training, samples))

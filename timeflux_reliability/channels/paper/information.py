@@ -62,6 +62,10 @@ def deviations(information: np.ndarray, trained: np.ndarray) -> np.ndarray:
     return (difference**2).sum(axis=1)
 
 
+def _relative(deviation: np.ndarray) -> np.ndarray:
+    return deviation / np.maximum(np.median(deviation, axis=-1, keepdims=True), 1e-12)
+
+
 class _InformationJudge:
     def __init__(self, samples: np.ndarray, length: int) -> None:
         self._length = length
@@ -70,7 +74,9 @@ class _InformationJudge:
         self._width = np.maximum(np.ptp(samples, axis=0), 1e-9) / self._bins
         codes = self._quantise(samples)
         self._trained = self._count(codes).information()
-        self._threshold = np.quantile(self._training_deviations(codes), QUANTILE, axis=0)
+        usual = self._training_deviations(codes)
+        self._threshold = np.quantile(usual, QUANTILE, axis=0)
+        self._relative_threshold = np.quantile(_relative(usual), QUANTILE)
         self._live = self._count(codes[:0])
         self._window: deque[np.ndarray] = deque()
 
@@ -105,7 +111,9 @@ class _InformationJudge:
         self._window.append(self._quantise(features))
         self._live.add(self._window[-1])
         deviation = deviations(self._live.information(), self._trained)
-        return deviation, deviation > self._threshold
+        # Every deviation sums over the whole head, so one fault or a change of state lifts all.
+        stands_out = _relative(deviation) > self._relative_threshold
+        return deviation, (deviation > self._threshold) & stands_out
 
 
 class InformationMetric(PaperScorer):
