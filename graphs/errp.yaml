@@ -14,6 +14,8 @@
 # The file is a Jinja template. Set a variable with `-e NAME=value`; all are optional.
 #
 #   CLASSES            marker labels, the error last (correct,error)
+#   CUES               on: run the experiment here, on the dashboard's subject page
+#   CALIBRATION_TRIALS, FEEDBACK_TRIALS, SEED    with CUES: how many (200, 100), in which order
 #   TRIAL              marker label of a trial whose class is not known (action)
 #   START, STOP        the epoch, in seconds after the action (0.3, 0.8)
 #   FORWARD            an MNE forward solution; by default a spherical head
@@ -32,6 +34,7 @@
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
 {% set classes = (CLASSES or "correct,error").split(",") | map("trim") | list -%}
+{% set cues = CUES | default("off") | lower == "on" -%}
 {% set saved = (LOAD_CALIBRATION or none) | tojson -%}
 
 graphs:
@@ -62,7 +65,19 @@ graphs:
           montage: {{ (MONTAGE or none) | tojson }}
           unit: {{ UNIT or "null" }}
           rate: {{ RATE or "null" }}
-
+{% if cues %}
+      # Rest, calibration trials, then trials with feedback. The dashboard shows them to the subject.
+      - id: cues
+        module: timeflux_reliability.nodes
+        class: Cues
+        params:
+          task: errp
+          classes: {{ classes | tojson }}
+          baseline: {{ BASELINE_SECONDS or 40 }}
+          calibration_trials: {{ CALIBRATION_TRIALS or (0 if LOAD_CALIBRATION else 200) }}
+          feedback_trials: {{ FEEDBACK_TRIALS or 100 }}
+          seed: {{ SEED or 0 }}
+{% endif %}
       # Merges the markers with the dashboard's buttons. A graph has no cycles, so commands enter
       # here, at the top, and flow forward like markers.
       - id: operator
@@ -183,6 +198,10 @@ graphs:
     edges:
       - {source: source, target: operator}
       - {source: "source:events", target: "operator:events"}
+{%- if cues %}
+      - {source: source, target: cues}
+      - {source: "cues:events", target: "operator:events_cues"}
+{%- endif %}
 
       - {source: source, target: baseline}
       - {source: "operator:events", target: "baseline:events"}
