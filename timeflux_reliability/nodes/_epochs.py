@@ -61,6 +61,7 @@ def quality_meta(trial: Trial) -> dict[str, Any]:
         "rate": quality.rate,
         "measures": None if quality.measures is None else quality.measures.tolist(),
         "repaired": sorted(quality.repaired),
+        "settled": sorted(quality.settled),
         "judged": quality.judged,
         "doubt": refusal and [refusal.cause, refusal.reason],
     }
@@ -71,8 +72,8 @@ def _read_quality(meta: dict[str, Any]) -> tuple[Quality | None, Refusal | None]
     if not found:
         return None, None
     measures = None if found["measures"] is None else np.array(found["measures"])
-    repaired = frozenset(found["repaired"])
-    quality = Quality(found["ranker"], found["rate"], measures, repaired, found["judged"])
+    repaired, settled = frozenset(found["repaired"]), frozenset(found["settled"])
+    quality = Quality(found["ranker"], found["rate"], measures, repaired, found["judged"], settled)
     return quality, found["doubt"] and Refusal(*found["doubt"])
 
 

@@ -21,6 +21,11 @@ from timeflux_reliability.trials.trust import Trust, TrustLog
 # A channel counts as recorded in a calibration if it is real in this share of the trials.
 LEAST_REAL_SHARE = 0.75
 
+# Multiples of a channel's residual limit that wreck an epoch, and that do so if the scorer has
+# found the channel faulty meanwhile. Whether less than that matters is for the decoder to tell.
+_WRECKED = 8.0
+_CONDEMNED = 3.0
+
 _LEAST_EPOCHS = 8
 _FIRST_TAPE_SECONDS = 15.0
 
@@ -42,6 +47,11 @@ class _Example:
     measures: np.ndarray | None
 
 
+def _ranker_limit(ranker: str, high: float) -> float:
+    """Far beyond the blinks and muscle of calibration: to abstain costs more than they do."""
+    return max(high + 12, 20) if ranker == "spectra" else 5 * high
+
+
 class _Norms:
     """What is usual in one calibration."""
 
@@ -55,7 +65,7 @@ class _Norms:
             self.ranker = make_ranker(ranker, rate).fit_measures(measures)
             scores = self.ranker.score_measures(measures, ~self.known)
             finite = np.where(np.isfinite(scores), scores, 0.0)
-            self.usual, self.high = np.percentile(finite, [50, 90])
+            self.limit = _ranker_limit(ranker, float(np.percentile(finite, 90)))
 
 
 class Gate:
@@ -108,7 +118,9 @@ class Gate:
         measures = None
         if isinstance(broadband, Cut):
             measures = self._ranker.measure(broadband.samples.T[None])[0]
-        quality = Quality(self._ranker_name, self._rate, measures, trust.repaired, trust.judged)
+        quality = Quality(
+            self._ranker_name, self._rate, measures, trust.repaired, trust.judged, trust.settled
+        )
         trial = replace(trial, quality=quality)
         refusal = self._artefact(trial, start, trust, setup)
         if span is not None:
@@ -143,15 +155,15 @@ class Gate:
         if norms is None or trial.epoch is None or trial.quality is None:
             return None
         used = np.isfinite(trial.epoch).all(axis=1) & ~setup.mask(trust.settled)
-        excess = norms.watch.excess(start, trial.time, covariance(trial.epoch), used)
+        ratios, limits = norms.watch.review(start, trial.time, trial.epoch, used)
+        excess = ratios / limits / np.where(setup.mask(trust.repaired), _CONDEMNED, _WRECKED)
         if excess.max() > self._tolerance:
             return disagreement(setup.names[excess.argmax()])
         if norms.ranker is None or trial.quality.measures is None:
             return None
         ignore = ~norms.known | setup.mask(trust.repaired)
         score = norms.ranker.score_measures(trial.quality.measures[None], ignore)[0]
-        limit = self._tolerance * max(3 * norms.usual, 2 * norms.high)
-        if score > limit > 0:
+        if score > self._tolerance * norms.limit > 0:
             return Refusal("artefact", f"the {self._ranker_name} ranker found an artefact")
         return None
 

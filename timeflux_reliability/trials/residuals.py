@@ -6,6 +6,7 @@ before the channel's own amplitude looks odd. This covers the time until a score
 
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,21 @@ from timeflux_reliability.dsp.timing import nanoseconds
 MOST_EPOCHS = 200
 
 _SHRINKAGE = 1e-3
-_LEAST_LIMIT = 12.0
+_MOST_MENDED = 4
+_LEAST_LIMIT = 10.0
 _SPREADS = 4.0
 # Recent epochs may excuse a channel that differs from calibration, as on another day, but only so
 # far, and only once a scorer has had the time to object.
 _LARGEST_EXCUSE = 10.0
 _SCORER_DELAY = nanoseconds(4.0)
 _MEMORY = nanoseconds(40.0)
+
+
+class Mended(NamedTuple):
+    """A (channel, time) epoch, and the channels in it that were replaced, worst first."""
+
+    epoch: np.ndarray
+    suspects: list[int]
 
 
 def covariance(epoch: np.ndarray) -> np.ndarray:
@@ -75,6 +84,23 @@ class ResidualNorms:
             ratios[used] = ((filters @ epoch_covariance[np.ix_(used, used)]) * filters).sum(axis=1)
         return ratios
 
+    def mended(self, epoch: np.ndarray, used: np.ndarray, limits: np.ndarray) -> Mended | None:
+        """`epoch` with an estimate in place of each channel that is over its limit, if any is."""
+        sound, spread, suspects = used & self.known, covariance(epoch), []
+        for _ in range(min(_MOST_MENDED, int(sound.sum()) // 2)):
+            excess = self.ratios(spread, sound) / limits
+            if excess.max() <= 1:
+                break
+            # The worst goes first: its noise is also in the residuals of its neighbours.
+            suspects.append(int(excess.argmax()))
+            sound[suspects[-1]] = False
+        if not suspects:
+            return None
+        among, towards = self._mean[np.ix_(sound, sound)], self._mean[np.ix_(sound, suspects)]
+        result = epoch.copy()
+        result[suspects] = np.linalg.solve(among, towards).T @ epoch[sound]
+        return Mended(result, suspects)
+
 
 class ResidualWatch:
     """Compares each epoch with calibration and with the recent past."""
@@ -83,15 +109,22 @@ class ResidualWatch:
         self._norms = norms
         self._recent: deque[tuple[int, np.ndarray]] = deque(maxlen=MOST_EPOCHS)
 
-    def excess(
-        self, start: int, stop: int, epoch_covariance: np.ndarray, used: np.ndarray
-    ) -> np.ndarray:
-        """Each channel's residual variance as a share of its limit. Give epochs in time order."""
-        ratios = self._norms.ratios(epoch_covariance, used)
+    def review(
+        self, start: int, stop: int, epoch: np.ndarray, used: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each channel's residual ratio, and its limit. Give epochs in time order."""
+        ratios = self._norms.ratios(covariance(epoch), used)
         while self._recent and self._recent[0][0] < start - _MEMORY:
             self._recent.popleft()
-        vouched = [past for time, past in self._recent if time < stop - _SCORER_DELAY]
-        usual = np.clip(np.median(vouched, axis=0), 1, _LARGEST_EXCUSE) if vouched else 1.0
+        usual = np.ones(len(ratios))
+        if ratios.max() > self._norms.limit:
+            vouched = [past for time, past in self._recent if time < stop - _SCORER_DELAY]
+            usual = np.clip(np.median(vouched or [usual], axis=0), 1, _LARGEST_EXCUSE)
         if not self._recent or self._recent[-1][0] <= start:
             self._recent.append((stop, ratios))
-        return ratios / usual / self._norms.limit
+        return ratios, usual * self._norms.limit
+
+    def mended(self, start: int, stop: int, epoch: np.ndarray, used: np.ndarray) -> Mended | None:
+        """Review `epoch`, and replace the channels that are over their limits, if any are."""
+        ratios, limits = self.review(start, stop, epoch, used)
+        return self._norms.mended(epoch, used, limits) if (ratios > limits).any() else None

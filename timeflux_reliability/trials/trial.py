@@ -21,6 +21,7 @@ class Quality:
         measures: (channel, k), or None without a broadband signal.
         repaired: The channels that hold an estimate.
         judged: False if no scorer was watching yet.
+        settled: The channels that hold nothing but an estimate.
     """
 
     ranker: str
@@ -28,6 +29,7 @@ class Quality:
     measures: np.ndarray | None
     repaired: frozenset[str] = frozenset()
     judged: bool = True
+    settled: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 
 from timeflux_reliability.decoders.live.agenda import Agenda
 from timeflux_reliability.decoders.live.calibrator import Calibrator, Timing
-from timeflux_reliability.decoders.live.feedback import Feedback, Window, decode
+from timeflux_reliability.decoders.live.feedback import Feedback, Window
 from timeflux_reliability.decoders.live.fitting import Fitted, Recipe
+from timeflux_reliability.decoders.live.prediction import Predictor
 from timeflux_reliability.decoders.live.store import Calibration
 from timeflux_reliability.dsp.epoching import Refusal
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
@@ -68,6 +69,7 @@ class LiveDecoder:
         self._spans = CalibrationSpans(commands.calibration_starts, commands.calibration_stops)
         self._feedback_delay = nanoseconds(timing.fit_seconds)
         self._feedback_from: int | None = None
+        self._predictor = Predictor()
 
     def load(self, time: int, calibration: Calibration) -> None:
         """Decode with saved trials from `time` on."""
@@ -154,7 +156,8 @@ class LiveDecoder:
             )
             return
         if refusal is None and fitted is not None and trial.epoch is not None:
-            self._report(trial, decode(fitted, trial.epoch))
+            repaired = trial.quality.settled if trial.quality else None
+            self._report(trial, self._predictor(fitted, trial.time, trial.epoch, repaired))
         else:
             self._report(trial, refusal or _NOT_CALIBRATED)
 

@@ -6,23 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from timeflux_reliability.decoders.live.fitting import Fitted
+from timeflux_reliability.decoders.live.prediction import Predictor
 from timeflux_reliability.dsp.buffers import Blocks, History
 from timeflux_reliability.dsp.epoching import LONGEST_BRIDGE_SECONDS, Refusal
 from timeflux_reliability.dsp.timing import Event, nanoseconds
-from timeflux_reliability.trials.gate import disagreement, not_finite
-from timeflux_reliability.trials.residuals import ResidualWatch, covariance
 from timeflux_reliability.trials.trust import Trust
 
-
-def decode(fitted: Fitted, epoch: np.ndarray) -> np.ndarray | Refusal:
-    """The class probabilities for one (channel, time) epoch, or why there are none."""
-    missing = fitted.used & ~np.isfinite(epoch).all(axis=1)
-    if missing.any():
-        return not_finite(fitted.calibration.setup.named(missing))
-    try:
-        return fitted.probabilities(epoch[None])[0]
-    except Exception as error:  # a user's pipeline may raise anything, and the run must go on
-        return Refusal("decoder_error", f"the decoder failed: {type(error).__name__}: {error}")
+_GAP = Refusal("gap", "there is a gap in the signal")
 
 
 @dataclass(frozen=True)
@@ -67,14 +57,13 @@ class Feedback:
         self._tell = tell
         self._frozen: str | None = None
         self._begun = False
-        self._watch: tuple[Fitted, ResidualWatch] | None = None
+        self._predictor = Predictor()
 
     def push(self, window: Window, trust: Trust, fitted: Fitted) -> None:
         """Add the window's row, or freeze."""
         self._begun = True
-        result = (
-            trust.refusal or self._flaw(window, trust, fitted) or decode(fitted, window.samples)
-        )
+        refusal = trust.refusal or (None if window.whole else _GAP)
+        result = refusal or self._predictor(fitted, window.stop, window.samples, trust.settled)
         if isinstance(result, Refusal):
             self.freeze(window.stop, result)
             return
@@ -94,17 +83,3 @@ class Feedback:
             self._frozen = refusal.cause
             data = {"reason": refusal.reason, "cause": refusal.cause}
             self._tell(Event(time, "feedback_frozen", data))
-
-    def _flaw(self, window: Window, trust: Trust, fitted: Fitted) -> Refusal | None:
-        if not window.whole:
-            return Refusal("gap", "there is a gap in the signal")
-        if fitted.norms is None:
-            return None
-        if self._watch is None or self._watch[0] is not fitted:
-            self._watch = fitted, ResidualWatch(fitted.norms)
-        setup, samples = fitted.calibration.setup, window.samples[fitted.used]
-        judged = ~setup.mask(trust.settled)[fitted.used]
-        if not np.isfinite(samples).all():
-            return None
-        excess = self._watch[1].excess(window.start, window.stop, covariance(samples), judged)
-        return disagreement(setup.named(fitted.used)[excess.argmax()]) if excess.max() > 1 else None

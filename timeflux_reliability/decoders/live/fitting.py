@@ -31,6 +31,7 @@ AUTO_SHARES = (0.0, 0.05, 0.1, 0.2)
 
 # Rejection can hurt, so a larger share must gain this much AUC.
 _LEAST_GAIN = 0.005
+_WRECKS_TRAINING = 3.0
 _MOST_WRECKED = 0.2
 
 
@@ -49,7 +50,7 @@ class Fitted:
 
     Attributes:
         used: True for each channel that it reads.
-        norms: For judging sliding windows; None if the trials did not come through a gate.
+        norms: For finding a suspect channel; None if the trials did not come through a gate.
         report: The data of its `calibrated` event.
     """
 
@@ -132,7 +133,7 @@ class _Training:
         every = np.ones(self.epochs.shape[1], dtype=bool)
         norms = ResidualNorms([covariance(epoch) for epoch in sample], every)
         worst = [norms.ratios(covariance(epoch), every).max() for epoch in self.epochs]
-        return norms, np.array(worst) / norms.limit
+        return norms, np.array(worst) / norms.limit / _WRECKS_TRAINING
 
     def sound(self, train: np.ndarray) -> np.ndarray:
         """The indices of `train`, less the trials that a fault wrecked."""
