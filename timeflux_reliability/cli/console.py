@@ -10,7 +10,8 @@ from rich.progress import BarColumn, SpinnerColumn, TextColumn
 from rich.progress import Progress as ProgressBar
 from rich.text import Text
 
-from timeflux_reliability.cli.wording import counted, describe
+from timeflux_reliability.cli.wording import describe
+from timeflux_reliability.io.event_text import counted
 from timeflux_reliability.io.text import terminal_safe
 from timeflux_reliability.runtime.engine import Happening, Progress
 from timeflux_reliability.runtime.launcher import GraphFailed

@@ -76,7 +76,7 @@ def main() -> None:
     """Run the command line."""
     for variable in _BLAS_THREADS:  # on matrices this small, more threads only add delay
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):  # a channel's name may not fit the terminal's encoding
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    for output in (sys.stdout, sys.stderr):  # a channel's name may not fit the terminal's encoding
+        if hasattr(output, "reconfigure"):
+            output.reconfigure(errors="backslashreplace")
     app(prog_name="timeflux-reliability")

@@ -1,13 +1,14 @@
 """The summary that ends a run."""
 
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from rich.text import Text
 
 from timeflux_reliability.cli.console import plain_console
-from timeflux_reliability.cli.wording import calibration, counted, listed
+from timeflux_reliability.io.event_text import calibration_text, counted, listing
 from timeflux_reliability.io.run_folder import RunEvent, read_events, read_info
 from timeflux_reliability.io.text import terminal_safe
 from timeflux_reliability.runtime.scores import Decoding, fault_spans, score_decoding
@@ -15,7 +16,7 @@ from timeflux_reliability.runtime.scores import Decoding, fault_spans, score_dec
 _MAX_LINES = 10
 
 
-def print_summary(folder: Path | None) -> None:
+def print_summary(folder: Path | None, only: Collection[str] | None = None) -> None:
     """Print what a run found, and where its files are."""
     console = plain_console()
     if folder is None or not (folder / "run.json").exists():
@@ -33,6 +34,8 @@ def print_summary(folder: Path | None) -> None:
     }
     console.print()
     for title, lines in sections.items():
+        if only is not None and title not in only:
+            continue
         if len(lines) > _MAX_LINES:
             lines = [*lines[: _MAX_LINES - 1], f"and {len(lines) - _MAX_LINES + 1} more"]
         for number, line in enumerate(lines):
@@ -60,11 +63,11 @@ def _electrodes(folder: Path, events: list[RunEvent]) -> list[str]:
     pops = [event.data.get("channels", []) for event in events if event.label == "pop"]
     if pops:
         where = [name for name, _ in Counter(name for pop in pops for name in pop).most_common()]
-        lines.append(f"{counted(len(pops), 'pop')}, on {listed(where)}")
+        lines.append(f"{counted(len(pops), 'pop')}, on {listing(where)}")
     spans = fault_spans(events)
     for span in spans:
         until = "the end" if span.stop is None else f"{span.stop:.1f} s"
-        lines.append(f"{listed(span.channels)}: {span.cause} from {span.start:.1f} s to {until}")
+        lines.append(f"{listing(span.channels)}: {span.cause} from {span.start:.1f} s to {until}")
     if (folder / "reliability.csv").exists():
         return lines or ["no fault found"]
     if any(event.label == "baseline_learning" for event in events):
@@ -76,9 +79,9 @@ def _calibrations(events: list[RunEvent]) -> list[str]:
     lines = []
     for time, label, data in events:
         if label in ("calibrated", "recalibrated"):
-            lines.append(f"{label} at {time:.1f} s {calibration(data).rstrip('.')}")
+            lines.append(f"{label} at {time:.1f} s: {calibration_text(data)}")
         elif label == "calibration_failed":
-            lines.append(f"failed at {time:.1f} s: {data.get('message') or data.get('reason')}")
+            lines.append(f"failed at {time:.1f} s: {data.get('reason')}")
     return lines
 
 

@@ -161,9 +161,7 @@ class RunFiles:
     def _sort_events(self) -> None:
         """Rows were appended as they came, in an order that depends on the chunks."""
         events = read_events(self._folder)
-        events.sort(
-            key=lambda event: (event.time, not event.label.endswith("_starts"), event.label)
-        )
+        events.sort(key=lambda e: (e.time, not e.label.endswith("_starts"), e.label))
         disk.replace(self._folder / "events.csv", _EVENTS_HEADER + _event_rows(events))
 
 

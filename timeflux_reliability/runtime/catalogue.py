@@ -18,6 +18,7 @@ _PACKAGE = nodes.__name__
 _DOCUMENTED = re.compile(r"^\s*([io](?:_\w*\*?)?)\s*\(Port\)", re.MULTILINE)
 _USED = re.compile(r"self\.([io](?:_\w+)?)\b")
 _MADE_UP = re.compile(r"iterate\(|self\.ports|attr\(|\.bind\(|[(,]\s*self\s*[,)]")
+_SIDE = re.compile(r"[\"']([io])[_*]")
 _DEFINITION = re.compile(r"def \w+\(\s*self|super\(.*?\)")
 
 
@@ -68,16 +69,16 @@ class Ports:
     Attributes:
         names: Those that it is known to have.
         certain: It is a node of ours, whose docstring is complete; `_*` means numbered ports.
-        open: It makes up ports as it goes, so any name may be right.
+        open: The sides, `i` and `o`, on which it makes up ports, so that any name may be right.
     """
 
     names: frozenset[str]
     certain: bool
-    open: bool
+    open: str
 
     def has(self, port: str) -> bool:
         """Whether `port` may be wired."""
-        if self.open or port in self.names:
+        if port[0] in self.open or port in self.names:
             return True
         for prefix in (name[:-1] for name in self.names if name.endswith("*")):
             numbered_only = self.certain and len(prefix) == 2
@@ -92,10 +93,11 @@ def ports_of(cls: type[Node]) -> Ports:
     family = [parent for parent in cls.__mro__ if issubclass(parent, Node) and parent is not Node]
     names = {name for parent in family for name in _DOCUMENTED.findall(parent.__doc__ or "")}
     if cls.__module__.startswith(_PACKAGE):
-        return Ports(frozenset(names), certain=True, open=False)
+        return Ports(frozenset(names), certain=True, open="")
     try:
         code = "\n".join(inspect.getsource(parent) for parent in family)
     except (OSError, TypeError):
-        return Ports(frozenset(names), certain=False, open=True)
-    makes_up = bool(_MADE_UP.search(_DEFINITION.sub("", code)))
+        return Ports(frozenset(names), certain=False, open="io")
+    lines = [line for line in _DEFINITION.sub("", code).splitlines() if _MADE_UP.search(line)]
+    makes_up = "".join("".join(_SIDE.findall(line)) or "io" for line in lines)
     return Ports(frozenset(names | set(_USED.findall(code))), certain=False, open=makes_up)

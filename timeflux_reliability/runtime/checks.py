@@ -11,7 +11,7 @@ from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import Ports, is_ours, node_class, ports_of
 from timeflux_reliability.runtime.structure import Graph, Mistake
 
-_UNKNOWN = Ports(frozenset(), certain=False, open=True)
+_UNKNOWN = Ports(frozenset(), certain=False, open="io")
 
 
 class _End(NamedTuple):
@@ -112,7 +112,7 @@ def _edge_mistakes(source: _End, target: _End, ports: dict[str, Ports]) -> Itera
         for end in (source, target):
             if not ports[end.node].has(end.port):
                 yield _no_port(end, ports[end.node])
-    elif not ports[source.node].open:
+    elif "o" not in ports[source.node].open:
         carried = [to.port for _, to in _expand(source, target, ports)]
         if not carried:
             yield _no_port(source, ports[source.node])
@@ -139,7 +139,7 @@ def _expand(source: _End, target: _End, ports: dict[str, Ports]) -> list[tuple[_
         return [(source, target)]
     prefix, known = source.port[:-1], ports.get(source.node, _UNKNOWN)
     names = {"o_0" if name == "o_*" else name.rstrip("*") for name in known.names}
-    if known.open and "o_*" in known.names:
+    if "o" in known.open and "o_*" in known.names:
         names = {"o_0"}  # its other documented ports may never be created
     return [
         (

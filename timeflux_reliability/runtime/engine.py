@@ -47,6 +47,8 @@ class Progress(NamedTuple):
 
 
 Listener = Callable[[Happening | Progress], None]
+# Called after each tick with the seconds of signal sent so far; it may sleep.
+Hold = Callable[[float], None]
 
 
 def message(text: str, label: str = "notice") -> Happening:
@@ -76,13 +78,13 @@ class GraphRunner:
         """End after one last tick, in which the nodes flush. Safe from a signal handler."""
         self.stopping = True
 
-    def run(self, paced: bool) -> None:
-        """Run to the end: at the graph's rate, or if not `paced` as fast as possible."""
+    def run(self, paced: bool, hold: Hold | None = None) -> None:
+        """Run to the end: at the graph's rate, or if not `paced` as fast as `hold` allows."""
         with _logs_to(self._listener), ExitStack() as cleanup:
             try:
                 path, _ = _Worker(self._graph, self._nodes).load()
                 cleanup.enter_context(threadpool_limits(1))
-                self._tick_until_end(path, paced)
+                self._tick_until_end(path, paced, hold)
             except WorkerInterrupt:
                 pass
             except Exception as error:
@@ -94,7 +96,7 @@ class GraphRunner:
                     for node in reversed(self._nodes.values()):
                         terminating.callback(node.terminate)
 
-    def _tick_until_end(self, path: list[dict[str, Any]], paced: bool) -> None:
+    def _tick_until_end(self, path: list[dict[str, Any]], paced: bool, hold: Hold | None) -> None:
         ours = {
             node["id"]: self._nodes[node["id"]] for node in self._graph["nodes"] if is_ours(node)
         }
@@ -125,6 +127,8 @@ class GraphRunner:
             if self._sources and start - told >= _PROGRESS_SECONDS:
                 self._listener(Progress(*self._sources[0].progress))
                 told = start
+            if hold is not None:
+                hold(self._sources[0].progress[0])
             if paced and not (fresh and self._sources[0].o.meta.get("unpaced")):
                 time.sleep(max(0, start + 1 / rate - time.monotonic()) if rate else pause)
 
@@ -194,8 +198,7 @@ class _LogForwarder(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         serious = record.levelno >= logging.WARNING
-        # What our nodes log for the stock command's sake, they also send as events.
-        if serious or not record.name.startswith("timeflux.timeflux_reliability."):
+        if serious or not record.name.endswith(".RunWriter"):  # our commands name the folder
             self._listener(message(self.format(record), "warning" if serious else "notice"))
 
 
@@ -229,8 +232,14 @@ def on_stop_signals(handle: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def run_unpaced(graph: Graph, provenance: Provenance, listener: Listener) -> bool:
-    """Run a graph here, as fast as it goes. Return whether a signal stopped it early."""
+def run_here(
+    graph: Graph,
+    provenance: Provenance,
+    listener: Listener,
+    paced: bool = False,
+    hold: Hold | None = None,
+) -> bool:
+    """Run a graph in this process. Return whether a signal stopped it early."""
     runner = GraphRunner(graph, provenance, listener)
 
     def stop() -> None:
@@ -239,5 +248,5 @@ def run_unpaced(graph: Graph, provenance: Provenance, listener: Listener) -> boo
         runner.stop()
 
     with on_stop_signals(stop):
-        runner.run(paced=False)
+        runner.run(paced, hold)
     return runner.stopping

@@ -9,7 +9,7 @@ from timeflux_reliability.io.run_folder import new_run_folder
 from timeflux_reliability.runtime import rewiring, session
 from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import is_ours
-from timeflux_reliability.runtime.engine import Listener, message, run_unpaced
+from timeflux_reliability.runtime.engine import Listener, message, run_here
 from timeflux_reliability.runtime.labels import READ_OPTIONS, check_classes
 from timeflux_reliability.runtime.launcher import launch
 from timeflux_reliability.runtime.session import Outcome
@@ -71,7 +71,7 @@ def _kept_parameters(source: dict[str, Any], recording: Path) -> dict[str, Any]:
 
 def _play(app: App, listener: Listener) -> bool:
     if len(app.graphs) == 1:
-        return run_unpaced(app.graphs[0], Provenance(app.name, app.yaml), listener)
+        return run_here(app.graphs[0], Provenance(app.name, app.yaml), listener)
     listener(
         message(
             f"{app.name} has {len(app.graphs)} graphs, and sockets between them would drop a "

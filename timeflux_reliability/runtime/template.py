@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -134,7 +135,7 @@ def _problem(text: str, mark: Any) -> yaml.MarkedYAMLError:
 def _describe(path: Path, error: yaml.MarkedYAMLError, rendered: str, template: str) -> str:
     lines, written = rendered.split("\n"), template.split("\n")
     # An unclosed quote or bracket, or a key without a colon, is only noticed further down.
-    opened = error.context_mark and "block" not in (error.context or "")
+    opened = error.context_mark and not re.search("block|plain", error.context or "")
     mark = error.context_mark if opened else error.problem_mark
     number = min(mark.line if mark else 0, len(lines) - 1)
     line = lines[number]

@@ -1,0 +1,52 @@
+"""Nodes that misbehave on request, as a user's own might."""
+
+import os
+import signal
+import threading
+from pathlib import Path
+
+from timeflux.core.node import Node
+
+from timeflux_reliability.errors import InputError
+
+
+class Witness(Node):
+    """Notes its first update and its termination in a file."""
+
+    def __init__(self, path, fail=None):
+        if fail == "build":
+            raise ValueError("cannot be built")
+        self._path, self._fail, self._seen = Path(path), fail, False
+
+    def update(self):
+        self.o.data, self.o.meta = self.i.data, self.i.meta
+        if self.i.meta.get("end"):
+            self._note("end")
+        if not self._seen:
+            self._seen = True
+            self._note("updated")
+        if self._fail == "input":
+            raise InputError("the cap is inside out")
+        if self._fail == "bug":
+            raise ZeroDivisionError("a bug")
+        if self._fail == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if self._fail == "block":
+            threading.Event().wait()
+
+    def terminate(self):
+        self._note("terminated")
+        if self._fail == "terminate":
+            raise RuntimeError("cannot let go")
+
+    def _note(self, word):
+        with self._path.open("a") as file:
+            print(word, file=file)
+
+
+class Vandal(Node):
+    """Overwrites its input, as some stock nodes do."""
+
+    def update(self):
+        if self.i.ready():
+            self.i.data.iloc[:] = 0.0

@@ -1,0 +1,156 @@
+"""What the demo shows: each fault against its diagnosis, and the decoders side by side."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from rich import box
+from rich.table import Table
+
+from timeflux_reliability.cli.console import Narrator, plain_console
+from timeflux_reliability.io.event_text import listing, names_of
+from timeflux_reliability.io.run_folder import Run, RunEvent, read_run
+from timeflux_reliability.io.text import terminal_safe
+from timeflux_reliability.runtime.demo import UNGUARDED
+from timeflux_reliability.runtime.engine import Happening
+from timeflux_reliability.runtime.scores import score_decoding
+
+_OUTCOMES = ("prediction", "abstained")
+_FASTEST_SHOWN_SECONDS = 1.0
+# Seconds after its marker in which a simulated movement shows, and in which the rest before does.
+_MOVING, _RESTING = (1.0, 3.0), (-2.0, 0.0)
+
+
+class _Phase(NamedTuple):
+    name: str
+    start: float
+    stop: float
+
+
+class SideBySide(Narrator):
+    """Tells what the guard does, and how each trial ends with and without it."""
+
+    def __init__(self, show_trials: bool) -> None:
+        super().__init__()
+        self._show_trials = show_trials
+        self._waiting: dict[float, Happening] = {}
+        self._last_onset = -math.inf
+
+    def tell(self, event: Happening) -> None:
+        if not event.node.startswith(UNGUARDED):
+            super().tell(event)
+        if self._show_trials and event.label in _OUTCOMES and "onset" in event.data:
+            other = self._waiting.pop(event.data["onset"], None)
+            if other is None:
+                self._waiting[event.data["onset"]] = event
+            else:
+                self._show_trial(*sorted((event, other), key=lambda e: UNGUARDED in e.node))
+
+    def _show_trial(self, guarded: Happening, unguarded: Happening) -> None:
+        onset, previous = guarded.data["onset"], self._last_onset
+        self._last_onset = onset
+        if onset - previous < _FASTEST_SHOWN_SECONDS:  # P300 flashes come too fast to read
+            self._show_trials = False
+            return
+        truth = f"{guarded.data.get('label')}:"
+        text = f"  {truth:<9} guarded {_verdict(guarded):<18} unguarded {_verdict(unguarded)}"
+        self.line(guarded.time, text)
+
+
+def _verdict(event: Happening) -> str:
+    if event.label == "abstained":
+        return "abstains"
+    result = event.data["result"]
+    return f"{result} ({'ok' if result == event.data.get('label') else 'WRONG'})"
+
+
+def print_comparison(folder: Path) -> None:
+    """Print the tables of a demo from its run's folder."""
+    guarded = read_run(folder)
+    injected = [event for event in guarded.events if event.label == "fault_injected"]
+    if injected:
+        heads = ["Injected", "At", "Reported as", "After"]
+        _print_table("Electrodes (simulated)", heads, [_diagnosis(f, guarded) for f in injected])
+    if (folder / UNGUARDED / "run.json").exists():
+        runs = (guarded, read_run(folder / UNGUARDED))
+        decodes = any(event.label in _OUTCOMES for event in guarded.events)
+        measure = _decoding if decodes else _separation
+        rows = [[phase.name, *(measure(run, phase) for run in runs)] for phase in _phases(injected)]
+        title = "Trials decoded correctly" if decodes else "Feedback tells movement from rest"
+        rows = [row for row in rows if any(row[1:])]
+        if rows:
+            _print_table(f"{title} (simulated)", ["", "Guarded", "Unguarded"], rows)
+
+
+def _print_table(title: str, heads: list[str], rows: list[list[str]]) -> None:
+    table = Table(*heads, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(terminal_safe, row))
+    console = plain_console()
+    console.print(f"\n{title}", style="bold")
+    console.print(table)
+
+
+def _name(fault: RunEvent) -> str:
+    return f"{listing(names_of(fault.data))}: {fault.data['kind']}"
+
+
+def _end(fault: RunEvent) -> float:
+    return fault.time + (fault.data["duration"] or math.inf)
+
+
+def _diagnosis(fault: RunEvent, run: Run) -> list[str]:
+    """The last cause given while the fault lasted, and how long it took to name every channel."""
+    is_pop = fault.data["kind"] == "pop"
+    start, stop = (fault.time - 0.1, fault.time + 1) if is_pop else (fault.time, _end(fault))
+    causes: dict[str, str] = {}
+    delay = 0.0
+    for time, label, data in run.events:
+        if label == ("pop" if is_pop else "channel_faulty") and start <= time <= stop:
+            for name in set(names_of(data)) & set(names_of(fault.data)):
+                delay = delay if name in causes else time - fault.time
+                causes[name] = data.get("cause", "pop")
+    found = " and ".join(sorted(set(causes.values()))) or "missed"
+    if causes and len(causes) < len(names_of(fault.data)):
+        found += f" ({listing(sorted(causes))} only)"
+    wait = f"{delay:.1f} s" if causes and not is_pop else ""
+    return [_name(fault), f"{fault.time:.0f} s", found, wait]
+
+
+def _phases(injected: list[RunEvent]) -> Iterator[_Phase]:
+    lasting = [fault for fault in injected if fault.data["kind"] != "pop"]
+    if lasting:
+        yield _Phase("Before the faults", -math.inf, lasting[0].time)
+    for fault in lasting:
+        yield _Phase(_name(fault), fault.time, _end(fault))
+    yield _Phase("Whole run", -math.inf, math.inf)
+
+
+def _decoding(run: Run, phase: _Phase) -> str:
+    trials = [e for e in run.events if phase.start <= e.data.get("onset", math.nan) < phase.stop]
+    score = score_decoding(trials)
+    parts = []
+    if score.judged:
+        parts.append(f"{score.right / score.judged:4.0%} of {score.judged}")
+    if score.auc is not None:
+        parts.append(f"AUC {score.auc:.2f}")
+    if score.abstentions:
+        parts.append(f"{score.abstentions.total()} withheld")
+    return ", ".join(parts)
+
+
+def _separation(run: Run, phase: _Phase) -> str:
+    """The AUC of the feedback during movements against the feedback just before them."""
+    from sklearn.metrics import roc_auc_score
+
+    moves = [e.time for e in run.events if e.label == "move" and phase.start <= e.time < phase.stop]
+    if not moves or run.feedback.empty:
+        return ""
+    feedback = run.feedback.iloc[:, 0].dropna()
+    offsets = feedback.index.to_numpy()[:, None] - np.array(moves)
+    moving, resting = (((a <= offsets) & (offsets < b)).any(axis=1) for a, b in (_MOVING, _RESTING))
+    if not (moving.any() and resting.any()):
+        return "withheld"
+    return f"AUC {roc_auc_score(moving[moving | resting], feedback[moving | resting]):.2f}"

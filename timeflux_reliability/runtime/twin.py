@@ -1,0 +1,42 @@
+"""Runs two variants of a graph as one, so that both see the very same signal."""
+
+from graphlib import TopologicalSorter
+
+from timeflux_reliability.runtime.catalogue import is_ours
+from timeflux_reliability.runtime.rewiring import node_id
+from timeflux_reliability.runtime.structure import Graph
+
+# The twin's writer is there for its events and feedback.
+_WRITTEN_ONCE = ("raw", "deviation", "reliability", "patterns")
+
+
+def add_twin(graph: Graph, twin: Graph, prefix: str) -> None:
+    """Add the nodes of `twin` under prefixed ids, sharing those that would do the same work."""
+    shared = _shared_nodes(graph, twin)
+    writers = [node["id"] for node in twin["nodes"] if is_ours(node, "RunWriter")]
+
+    def renamed(end: str) -> str:
+        return end if node_id(end) in shared else prefix + end
+
+    graph["nodes"] += [
+        {**node, "id": prefix + node["id"]} for node in twin["nodes"] if node["id"] not in shared
+    ]
+    for edge in twin["edges"]:
+        target, _, port = edge["target"].partition(":")
+        if target not in shared and not (target in writers and port in _WRITTEN_ONCE):
+            graph["edges"].append({key: renamed(end) for key, end in edge.items()})
+
+
+def _shared_nodes(graph: Graph, twin: Graph) -> set[str]:
+    nodes = {node["id"]: node for node in twin["nodes"]}
+    senders = {name: {node_id(source) for source, _ in _inputs(twin, name)} for name in nodes}
+    shared: set[str] = set()
+    for name in TopologicalSorter(senders).static_order():
+        same = nodes[name] in graph["nodes"] and _inputs(graph, name) == _inputs(twin, name)
+        if same and senders[name] <= shared:
+            shared.add(name)
+    return shared
+
+
+def _inputs(graph: Graph, name: str) -> set[tuple[str, str]]:
+    return {(e["source"], e["target"]) for e in graph["edges"] if node_id(e["target"]) == name}
