@@ -86,6 +86,7 @@ class LiveSource(Source):
             inbox.origin,
             positions=layout.positions,
             auxiliary=layout.auxiliary,
+            unpaced=layout.header.hurried,
             simulated=layout.header.simulated,
         )
         self._flowing = True

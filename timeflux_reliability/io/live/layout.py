@@ -23,6 +23,7 @@ class Header:
         names: Unique channel names.
         units, kinds, positions: By name, where declared. `kinds` lists channels that are not EEG.
         played: It is a recording that we play, so its stamps and its unit are right as they are.
+        hurried: It is played faster than real time, so no subject is waiting.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Header:
     positions: dict[str, list[float]] = field(default_factory=dict)
     simulated: bool = False
     played: bool = False
+    hurried: bool = False
 
 
 class Layout(Recording):

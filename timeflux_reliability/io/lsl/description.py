@@ -64,6 +64,7 @@ def read_header(info: Any) -> Header:
             header.kinds[name] = kind
     note = _note(info)
     header.played = info.source_id().startswith(PLAYER)
+    header.hurried = header.played and note.get("hurried") is True
     header.simulated = note.get("simulated") is True
     # Other senders' locations come in unknown frames and units; names are the safer guide.
     if note.get("format") == FORMAT:

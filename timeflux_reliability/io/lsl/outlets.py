@@ -48,7 +48,8 @@ def describe_signal(
     channels: list[dict[str, Any]] = [{"label": label, "type": kind} for label in names]
     if "eeg" in kind.lower():
         channels = channel_entries(names, meta.get("auxiliary") or {}, meta.get("positions") or {})
-    return describe(role, name, kind, rate, channels, simulated=bool(meta.get("simulated")))
+    note = {"simulated": bool(meta.get("simulated")), "hurried": bool(meta.get("hurried"))}
+    return describe(role, name, kind, rate, channels, **note)
 
 
 class SignalOutlet:

@@ -67,7 +67,7 @@ def play(
     # Markers first: whoever sees the signal then sees them too.
     channels = [{"label": "marker"}]
     markers = open_outlet(describe(PLAYER, companion_name(name), "Markers", 0, channels, text=True))
-    info = describe_signal(PLAYER, name, "EEG", names, rate, meta or {})
+    info = describe_signal(PLAYER, name, "EEG", names, rate, {**(meta or {}), "hurried": speed > 1})
     signal = open_outlet(info, _BUFFER_BYTES)
     if wait:
         _wait_until(signal.have_consumers, float("inf"), stop)
