@@ -1,17 +1,16 @@
 import pytest
 
 from tests.support.commands import completed, invoke
-from timeflux_reliability.io.run_folder import read_run
-from timeflux_reliability.runtime.scores import score_decoding
+from timeflux_reliability.cli.comparison import scores_between
+from timeflux_reliability.report.findings import Findings
 
 
 def while_floating(folder):
     """The guarded and the unguarded decoder's scores on the trials of the floating electrodes."""
-    runs = [read_run(folder), read_run(folder / "unguarded")]
+    runs = [Findings(folder), Findings(folder / "unguarded")]
     fault = next(e for e in runs[0].events if e.data.get("kind") == "floating")
     start, stop = fault.time, fault.time + fault.data["duration"]
-    trials = [[e for e in run.events if start <= e.data.get("onset", -1) < stop] for run in runs]
-    return [score_decoding(events) for events in trials]
+    return [scores_between(run, start, stop) for run in runs]
 
 
 @pytest.mark.parametrize("graph", ["monitor", "p300", "errp", "mrd"])
@@ -33,5 +32,6 @@ def test_the_default_demo_works_through_lsl(tmp_path):
     assert code == 0, output
     assert "simulated-eeg" in output
     guarded, unguarded = while_floating(tmp_path / "out")
-    assert guarded.right > max(0.75 * guarded.trials, unguarded.right)
-    assert f"{guarded.right / guarded.judged:.0%} of {guarded.judged}" in output
+    trials = len(guarded.truth)
+    assert guarded.right > max(0.75 * trials, unguarded.right)
+    assert f"{guarded.right / trials:.0%} of {trials}" in output

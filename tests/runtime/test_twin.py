@@ -8,8 +8,17 @@ def test_the_twins_share_their_signal_and_nothing_after_the_guard(tmp_path):
     app, twin = load_app("motor_imagery"), load_app("motor_imagery", {"GUARD": "off"})
     disconnect_outside(twin)
     add_twin(app.graphs[0], twin.graphs[0], "twin-")
-    classes = ("LslInput", "Operator", "Baseline", "Repair", "BandPass", "Classifier", "RunWriter")
-    assert [len(nodes_of(app, cls)) for cls in classes] == [1, 1, 1, 1, 2, 2, 2]
+    classes = (
+        "LslInput",
+        "Operator",
+        "Baseline",
+        "Repair",
+        "JointScorer",
+        "BandPass",
+        "Classifier",
+        "RunWriter",
+    )
+    assert [len(nodes_of(app, cls)) for cls in classes] == [1, 1, 1, 1, 1, 2, 2, 2]
     assert find_mistakes(app) == []
     feeding = {edge["source"] for edge in app.graphs[0]["edges"] if "twin-" in edge["target"]}
     assert not any(source.startswith(("repair", "pops")) for source in feeding)

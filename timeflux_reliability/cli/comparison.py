@@ -11,14 +11,15 @@ from rich.table import Table
 
 from timeflux_reliability.cli.console import Narrator, plain_console
 from timeflux_reliability.io.event_text import listing, names_of
-from timeflux_reliability.io.run_folder import Run, RunEvent, read_run
+from timeflux_reliability.io.run_folder import RunEvent, read_run
 from timeflux_reliability.io.text import terminal_safe
+from timeflux_reliability.report.findings import Findings, Scores
 from timeflux_reliability.runtime.demo import UNGUARDED
 from timeflux_reliability.runtime.engine import Happening
-from timeflux_reliability.runtime.scores import score_decoding
 
 _OUTCOMES = ("prediction", "abstained")
 _FASTEST_SHOWN_SECONDS = 1.0
+_FEWEST_FOR_AUC = 10
 # Seconds after its marker in which a simulated movement shows, and in which the rest before does.
 _MOVING, _RESTING = (1.0, 3.0), (-2.0, 0.0)
 
@@ -68,20 +69,24 @@ def _verdict(event: Happening) -> str:
 
 def print_comparison(folder: Path) -> None:
     """Print the tables of a demo from its run's folder."""
-    guarded = read_run(folder)
-    injected = [event for event in guarded.events if event.label == "fault_injected"]
-    if injected:
+    if not (folder / "run.json").exists():
+        return
+    guarded = Findings(folder)
+    if injected := guarded.named("fault_injected"):
         heads = ["Injected", "At", "Reported as", "After"]
         _print_table("Electrodes (simulated)", heads, [_diagnosis(f, guarded) for f in injected])
-    if (folder / UNGUARDED / "run.json").exists():
-        runs = (guarded, read_run(folder / UNGUARDED))
-        decodes = any(event.label in _OUTCOMES for event in guarded.events)
-        measure = _decoding if decodes else _separation
-        rows = [[phase.name, *(measure(run, phase) for run in runs)] for phase in _phases(injected)]
-        title = "Trials decoded correctly" if decodes else "Feedback tells movement from rest"
-        rows = [row for row in rows if any(row[1:])]
-        if rows:
-            _print_table(f"{title} (simulated)", ["", "Guarded", "Unguarded"], rows)
+    if not (folder / UNGUARDED / "run.json").exists():
+        return
+    runs = (guarded, Findings(folder / UNGUARDED))
+    title, measure = "Trials decoded correctly", _decoding
+    if guarded.measures_mrd:
+        title, measure = "How well the feedback tells movement from rest", _separation
+    rows = [[phase.name, *(measure(run, phase) for run in runs)] for phase in _phases(injected)]
+    rows = [row for row in rows if any(row[1:])]
+    if any(run.abstentions for run in runs):
+        rows.append(["Abstentions", *(f"{len(run.abstentions):4}" for run in runs)])
+    if rows:
+        _print_table(f"{title} (simulated)", ["", "Guarded", "Unguarded"], rows)
 
 
 def _print_table(title: str, heads: list[str], rows: list[list[str]]) -> None:
@@ -101,7 +106,7 @@ def _end(fault: RunEvent) -> float:
     return fault.time + (fault.data["duration"] or math.inf)
 
 
-def _diagnosis(fault: RunEvent, run: Run) -> list[str]:
+def _diagnosis(fault: RunEvent, run: Findings) -> list[str]:
     """The last cause given while the fault lasted, and how long it took to name every channel."""
     is_pop = fault.data["kind"] == "pop"
     start, stop = (fault.time - 0.1, fault.time + 1) if is_pop else (fault.time, _end(fault))
@@ -128,27 +133,32 @@ def _phases(injected: list[RunEvent]) -> Iterator[_Phase]:
     yield _Phase("Whole run", -math.inf, math.inf)
 
 
-def _decoding(run: Run, phase: _Phase) -> str:
-    trials = [e for e in run.events if phase.start <= e.data.get("onset", math.nan) < phase.stop]
-    score = score_decoding(trials)
-    parts = []
-    if score.judged:
-        parts.append(f"{score.right / score.judged:4.0%} of {score.judged}")
-    if score.auc is not None:
-        parts.append(f"AUC {score.auc:.2f}")
-    if score.abstentions:
-        parts.append(f"{score.abstentions.total()} withheld")
-    return ", ".join(parts)
+def scores_between(run: Findings, start: float, stop: float) -> Scores | None:
+    """The decoder's scores on the trials that begin in a stretch of the run, if there are any."""
+    if (scores := run.scores) is None:
+        return None
+    inside = (start <= scores.onsets) & (scores.onsets < stop)
+    arrays = (scores.truth, scores.results, scores.probabilities, scores.onsets)
+    return Scores(scores.classes, *(array[inside] for array in arrays)) if inside.any() else None
 
 
-def _separation(run: Run, phase: _Phase) -> str:
+def _decoding(run: Findings, phase: _Phase) -> str:
+    if (scores := scores_between(run, phase.start, phase.stop)) is None:
+        return ""
+    count = len(scores.truth)
+    auc = scores.auc if count >= _FEWEST_FOR_AUC else None
+    return f"{scores.right / count:4.0%} of {count}" + ("" if auc is None else f", AUC {auc:.2f}")
+
+
+def _separation(run: Findings, phase: _Phase) -> str:
     """The AUC of the feedback during movements against the feedback just before them."""
     from sklearn.metrics import roc_auc_score
 
     moves = [e.time for e in run.events if e.label == "move" and phase.start <= e.time < phase.stop]
-    if not moves or run.feedback.empty:
+    table = read_run(run.folder).feedback
+    if not moves or table.empty:
         return ""
-    feedback = run.feedback.iloc[:, 0].dropna()
+    feedback = table.iloc[:, 0].dropna()
     offsets = feedback.index.to_numpy()[:, None] - np.array(moves)
     moving, resting = (((a <= offsets) & (offsets < b)).any(axis=1) for a, b in (_MOVING, _RESTING))
     if not (moving.any() and resting.any()):

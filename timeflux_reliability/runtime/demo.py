@@ -42,8 +42,7 @@ def demo(
     """Run a graph on its scenario. The results without the guard go in the folder `unguarded`."""
     scenario = _scenario_for(session.load(graph, {}, listener))
     simulator = {**scenario.parameters, "speed": 0}
-    if lsl or not fast:
-        simulator["chunk"] = round(_CHUNK_SECONDS * simulator["rate"])
+    simulator["chunk"] = round(simulator["rate"] * (1 if fast and not lsl else _CHUNK_SECONDS))
     source = ("Simulator", simulator)
     if lsl:
         use_loopback()

@@ -68,7 +68,7 @@ def replace_source(graph: Graph, source: NodeEntry, cls: str, params: dict[str, 
         elif sender == name and not is_ours(source):
             is_events = _MARKERS.search(port + edge["target"].partition(":")[2])
             edge["source"] = f"{name}:events" if is_events else name
-    _remove(graph, markers)
+    remove_nodes(graph, markers)
     source.update(our_node(name, cls, **params))
 
 
@@ -81,7 +81,7 @@ def leave_out(app: App, *classes: str) -> None:
             for edge in graph["edges"]:
                 if node_id(edge["source"]) in cues:
                     edge["source"] = sources[0]
-        _remove(graph, [node["id"] for node in graph["nodes"] if is_ours(node, *classes)])
+        remove_nodes(graph, [node["id"] for node in graph["nodes"] if is_ours(node, *classes)])
     app.graphs = [graph for graph in app.graphs if graph["nodes"]]
 
 
@@ -89,7 +89,7 @@ def disconnect_outside(app: App) -> None:
     """Remove whatever serves a page, shows a cue or opens an outlet."""
     for graph in app.graphs:
         stock = [n["id"] for n in graph["nodes"] if (n["module"], n["class"]) in _STOCK_OUTSIDE]
-        _remove(graph, stock)
+        remove_nodes(graph, stock)
     leave_out(app, *_OUTSIDE)
 
 
@@ -137,7 +137,8 @@ def ensure_writer(app: App, folder: Path) -> None:
     ]
 
 
-def _remove(graph: Graph, names: list[str]) -> None:
+def remove_nodes(graph: Graph, names: list[str]) -> None:
+    """Take nodes out of a graph, with their edges."""
     graph["nodes"] = [node for node in graph["nodes"] if node["id"] not in names]
     graph["edges"] = [
         edge

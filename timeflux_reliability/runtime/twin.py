@@ -3,17 +3,20 @@
 from graphlib import TopologicalSorter
 
 from timeflux_reliability.runtime.catalogue import is_ours
-from timeflux_reliability.runtime.rewiring import node_id
+from timeflux_reliability.runtime.rewiring import node_id, remove_nodes
 from timeflux_reliability.runtime.structure import Graph
 
-# The twin's writer is there for its events and feedback.
+# The twin's writer is there for the decoder's events and feedback.
 _WRITTEN_ONCE = ("raw", "deviation", "reliability", "patterns")
 
 
 def add_twin(graph: Graph, twin: Graph, prefix: str) -> None:
     """Add the nodes of `twin` under prefixed ids, sharing those that would do the same work."""
-    shared = _shared_nodes(graph, twin)
     writers = [node["id"] for node in twin["nodes"] if is_ours(node, "RunWriter")]
+    heeded = {node_id(e["source"]) for e in twin["edges"] if node_id(e["target"]) not in writers}
+    scorers = [n["id"] for n in twin["nodes"] if is_ours(n) and n["class"].endswith("Scorer")]
+    remove_nodes(twin, [name for name in scorers if name not in heeded])
+    shared = _shared_nodes(graph, twin)
 
     def renamed(end: str) -> str:
         return end if node_id(end) in shared else prefix + end
