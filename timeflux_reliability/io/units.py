@@ -109,7 +109,7 @@ def microvolt_scaling(
     if amplitude is None:
         if stated is None:
             return Scaling(
-                1.0, "Unit: microvolts, assumed, as the signal is flat (--unit overrides)."
+                1.0, "Unit: microvolts, assumed; the signal is flat or railed (--unit overrides)."
             )
         return Scaling(stated, f"Unit: {unit_name(stated)}, as declared (--unit overrides).")
     factor = next((scale for scale in (1.0, 1e3) if amplitude * scale >= _SMALLEST_GUESSED), 1e6)

@@ -11,7 +11,6 @@ from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.playlist import Chunk, Playlist
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
-from timeflux_reliability.nodes._ports import as_labels
 from timeflux_reliability.nodes._source import Source
 
 _UNPACED_CHUNK_SECONDS = 0.25
@@ -81,9 +80,7 @@ class FileSource(Source):
             raise InputError(f"chunk must be a whole number of samples; got {chunk!r}.")
         self._chunk = chunk
         self._speed = require_number("speed", speed, 0, 1e6)
-        self._options = ReadOptions(
-            unit, rate, as_labels(channels), montage, events, stream, markers
-        )
+        self._options = ReadOptions(unit, rate, channels, montage, events, stream, markers)
         self._chunks: Iterator[Chunk] = iter(())
         self._next: Chunk | None = None
         self._first = 0

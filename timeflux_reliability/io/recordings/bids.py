@@ -19,10 +19,10 @@ _LONGEST_ONSET = 1e8
 
 
 class Events(NamedTuple):
-    """The markers of an events file, and a sentence on where they came from."""
+    """The markers of an events file, and how they were read."""
 
     markers: list[Event]
-    note: str
+    notes: list[str]
 
 
 def find_events(recording: Path, options: ReadOptions) -> Events | None:
@@ -42,7 +42,11 @@ def find_events(recording: Path, options: ReadOptions) -> Events | None:
     except InputError as error:
         raise InputError(f"the events file {path}: {error}") from None
     note = f"Markers: {len(markers)} from {header[column]} in {path.name} (--markers overrides)."
-    return Events(markers, note) if markers or options.events else None
+    return (
+        Events(markers, [note, *(f"{path.name}: {text}" for text in file.notes)])
+        if markers or options.events
+        else None
+    )
 
 
 def add_sidecars(contents: Contents, recording: Path, events: Events | None) -> None:
@@ -50,7 +54,7 @@ def add_sidecars(contents: Contents, recording: Path, events: Events | None) -> 
     if events:
         contents.markers = events.markers
         contents.notes = [note for note in contents.notes if not note.startswith("Markers:")]
-        contents.notes.append(events.note)
+        contents.notes += events.notes
     if path := _sidecar(recording, "channels"):
         try:
             _, rows = TextFile(path).rows_below("name")

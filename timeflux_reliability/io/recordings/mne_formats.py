@@ -201,9 +201,10 @@ def _add_triggers(path: Path, contents: Contents, wanted: str | None) -> None:
     onsets = trigger_onsets(_codes(path, contents, names.index(channel)))
     if path.suffix.lower() == ".bdf":
         onsets = _without_idle_lines(onsets)
-    if len(onsets) > max(10, contents.timeline.count / 5):
-        if wanted:
-            raise InputError(f"the channel {channel} (--markers) holds a signal, not codes.")
+    is_signal = len(onsets) > max(10, contents.timeline.count / 5)
+    if wanted and (is_signal or not onsets):
+        raise InputError(f"the channel {channel} (--markers) holds no trigger codes.")
+    if is_signal:
         contents.notes.append(f"No markers are taken from {channel}: it holds a signal, not codes.")
     elif onsets:
         known = {(marker.time, marker.label) for marker in contents.markers}

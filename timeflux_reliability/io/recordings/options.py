@@ -43,6 +43,8 @@ class ReadOptions:
         for name in ("montage", "events", "stream", "markers"):
             if not isinstance(getattr(self, name), str | Path | None):
                 raise InputError(f"{name} must be text; got {getattr(self, name)!r}.")
+        if not isinstance(self.channels, str | list | tuple | None):
+            raise InputError(f"channels must be a list of names; got {self.channels!r}.")
         parts = self.channels.split(",") if isinstance(self.channels, str) else self.channels
         channels = tuple(str(part).strip() for part in parts or () if str(part).strip())
         if len(set(channels)) < len(channels):

@@ -27,6 +27,7 @@ class Table(TextFile):
         header: The names of the columns, or None.
         units: The row of units below the header, if there is one.
         head: The cells of the first rows.
+        is_openbci: Whether the preamble says that OpenBCI GUI wrote it.
         width: The number of columns.
     """
 
@@ -38,6 +39,9 @@ class Table(TextFile):
         self.preamble = [text for _, text in lines[:first]]
         self.head = [self.split(text) for _, text in lines[first:] if not COMMENT.match(text)]
         self.width = Counter(len(trimmed(row)) for row in self.head).most_common(1)[0][0]
+        self.is_openbci = re.search("(?i)openbci|obci", " ".join(self.preamble)) is not None
+        if self.is_openbci:  # its oldest files have the accelerometer in some rows only
+            self.width = max(len(trimmed(row)) for row in self.head)
         self.header: list[str] | None = None
         self.units: list[str] = []
         self._header_text = ""

@@ -58,7 +58,7 @@ def _find_label_columns(spool: Spool, columns: list[Column], options: ReadOption
     """A column that is not named like an electrode, and holds a few codes, is not a channel."""
     has_electrodes = any(column.is_named and is_electrode(column.name) for column in columns)
     for place, column in enumerate(columns):
-        if column.role is not Role.SIGNAL or channel_kind(column.name) != "eeg":
+        if column.role is not Role.SIGNAL or channel_kind(column.name) == "misc":
             continue
         if (column.is_named and is_electrode(column.name)) or (
             find_name(column.name, options.channels or ()) is not None
@@ -67,7 +67,8 @@ def _find_label_columns(spool: Spool, columns: list[Column], options: ReadOption
         codes = _count_codes(spool, place)
         if codes is not None and codes > 1:
             column.role = Role.UNUSED if options.markers else Role.LABEL
-        elif codes is not None and has_electrodes:  # without them, it may be a dead channel
+        elif codes and has_electrodes and channel_kind(column.name) == "eeg":
+            # A constant. In a table without electrode names, it may be a dead channel.
             column.role = Role.UNUSED
 
 
@@ -110,7 +111,7 @@ def _markers(rows: RowReader, place: int, column: Column, timeline: Timeline) ->
     indices, values, lengths = indices[known], values[known].tolist(), lengths[known]
     labels = [rows.labels[int(v)] if column.is_text else marker_label(v) for v in values]
     held = [length for length, label in zip(lengths, labels, strict=True) if label != "0"]
-    if not held:
+    if not held or lengths[0] == timeline.count:
         return []
     states = column.role is Role.LABEL and np.median(held) >= _STATE_SECONDS * timeline.rate
     # Among empty cells, a 0 was written on purpose.

@@ -88,7 +88,10 @@ def _classify(column: Column, cells: list[str], decimal: str) -> None:
     numbers = np.array([number for number in parsed if number is not None])
     if column.is_named and is_electrode(column.name) and not _TIME.fullmatch(name):
         return
+    if not (cells or column.is_named):
+        return
     column.is_text = 2 * len(numbers) <= len(cells)
+    numbers = numbers[np.isfinite(numbers)]
     if _TIME.fullmatch(name) or (cells and all(map(_CLOCK_TEXT.fullmatch, cells))):
         readable = not column.is_text or (cells and _CLOCK_TEXT.fullmatch(cells[0]))
         column.role = Role.TIME if readable else Role.UNUSED
@@ -106,27 +109,28 @@ def _classify(column: Column, cells: list[str], decimal: str) -> None:
 
 def _counts(numbers: np.ndarray) -> bool:
     steps = np.diff(numbers)
-    return len(steps) > 3 and not np.any(numbers % 1) and np.mean(steps == 1) > 0.8
+    return bool(len(steps) > 3 and not np.any(numbers % 1) and np.mean(steps == 1) > 0.8)
 
 
 def _keeps_time(numbers: np.ndarray, index: int) -> bool:
     """Whether an unnamed column holds POSIX times, or is the first and rises evenly."""
+    if len(numbers) < 5:
+        return False
     if any(low < numbers.min() <= numbers.max() < high for low, high in _POSIX_RANGES):
         return True
     steps = np.diff(numbers)
-    if index or len(steps) < 4 or not np.isfinite(numbers).all() or steps.min() < 0:
+    if index or steps.min() < 0:
         return False
     return np.mean(steps > 0) > 0.3 and np.mean(steps < 2 * np.median(steps[steps > 0])) > 0.9
 
 
 def _name_signals(columns: list[Column], table: Table) -> None:
     """Name the columns of a file without a header, by OpenBCI's layout where it has that."""
-    preamble = "\n".join(table.preamble).lower()
     count = None
-    if "openbci" in preamble or "obci" in preamble:
+    if table.is_openbci:
         columns[0].role = Role.COUNTER
         available = sum(column.role is Role.SIGNAL for column in columns)
-        stated = re.search(r"number of channels\D*(\d+)", preamble)
+        stated = re.search(r"(?i)number of channels\D*(\d+)", " ".join(table.preamble))
         count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n <= available)
     elif len(columns) in _BRAINFLOW_CHANNELS and columns[-2].role is Role.TIME:
         count = _BRAINFLOW_CHANNELS[len(columns)]

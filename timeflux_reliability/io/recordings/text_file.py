@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -20,8 +21,8 @@ _MARKS = (
 )
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 _EMPTY_LINE = re.compile(r'[\s,;|"\x1a\x00]*')
-COMMENT = re.compile(r'\s*"?(%|#(?!N/A)|//)')
-_SPACED_NUMBERS = re.compile(r"(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?: +|$))+")
+COMMENT = re.compile(r'\s*"?(%|#(?!N/A|[A-Z/0]+[!?])|//)')  # but not #DIV/0!
+_SPACED_DECIMALS = re.compile(r"(^| )[-+]?\d+,\d+(e[-+]?\d+)? +[-+]?\d+,\d+(e[-+]?\d+)?( |$)", re.I)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
@@ -120,7 +121,7 @@ class TextFile:
             try:
                 while head:
                     decoder.decode(head)
-                    head = file.read(1 << 20)
+                    head = file.read(1 << 16)
             except UnicodeDecodeError:
                 self.notes.append("Encoding: Windows-1252, as it is not UTF-8.")
                 return "cp1252"
@@ -134,17 +135,18 @@ class TextFile:
                         f"line {number} is longer than {_LONGEST_LINE:,} characters. "
                         "Each row must be a sample, and each column a channel."
                     )
+                if not text.isascii():
+                    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
                 if not _EMPTY_LINE.fullmatch(text):
                     yield number, text.rstrip("\n").lstrip("\ufeff")
 
 
 def _find_separator(lines: list[str]) -> str | None:
     bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
-    if all(" " in line and _SPACED_NUMBERS.fullmatch(line) for line in bare):
-        return None
     for separator in "\t;|,":
         if sum(separator in line for line in bare) >= 0.8 * len(bare):
-            return separator
+            is_decimal = separator == "," and any(map(_SPACED_DECIMALS.search, bare))
+            return None if is_decimal else separator
     return None
 
 

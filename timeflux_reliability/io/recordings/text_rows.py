@@ -101,12 +101,12 @@ class RowReader:
         numbers = []
         for column in (self._columns[place] for place in self._numeric):
             number = parse_number(cells[column.index], self._table.decimal)
-            if number is None and _is_eeg(column):
+            if number is None:
                 raise InputError(
                     f"line {line[0]} has {cells[column.index][:40]!r} in the column {column.name}, "
                     "which is not a number. Correct or delete that line."
                 )
-            numbers.append(math.nan if number is None else number)
+            numbers.append(number)
         return numbers
 
     def _code(self, cell: str) -> float:

@@ -47,6 +47,13 @@ def find_timeline(
             cause = f"its column {column.name} does not show how far apart the samples are"
     if not rate:
         raise InputError(f"it states no rate, and {cause}. {ASK_FOR_RATE}")
+    timeline = _from_counter(spool, columns, rate)
+    if any(column.role is Role.TIME for column in columns):
+        timeline.notes.append(f"The samples are taken to be regular, as {cause}.")
+    return timeline
+
+
+def _from_counter(spool: Spool, columns: list[Column], rate: float) -> Timeline:
     for place, column in enumerate(columns):
         if column.role is Role.COUNTER and (cycle := _counter_cycle(spool, place)):
             return from_steps(_counter_steps(spool, place, cycle), rate)

@@ -15,6 +15,7 @@ from timeflux_reliability.io.recordings.spool import Spool
 _RATE_TOLERANCE = 0.02
 _STAMPS_FOR_RATE = 20_000
 _STAMPS_AT_ONCE = 8192
+_MILLISECOND = 1_000_000
 ASK_FOR_RATE = "Give the sampling rate with --rate."
 
 
@@ -22,8 +23,8 @@ ASK_FOR_RATE = "Give the sampling rate with --rate."
 class Timeline:
     """The stamps of `count` samples, in nanoseconds from the first.
 
-    They follow from `rate` unless `stamps` holds them. `zero` and `stretch` relate them to the
-    file's own clock.
+    They follow from the nominal `rate`, unless the file's clock shows a `true_rate` or `stamps`
+    holds them. `zero` and `stretch` relate them to that clock.
     """
 
     rate: float
@@ -31,6 +32,7 @@ class Timeline:
     stamps: Spool | None = None
     gaps: list[Gap] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    true_rate: float | None = None
     zero: int = 0
     stretch: float = 1.0
 
@@ -46,7 +48,7 @@ class Timeline:
     def times(self, start: int, stop: int) -> np.ndarray:
         """The stamps of samples `start` to `stop`."""
         if self.stamps is None:
-            return sample_times(start, stop - start, self.rate)
+            return sample_times(start, stop - start, self.true_rate or self.rate)
         return self.stamps.read(start, stop)[:, 0]
 
     def at(self, index: int) -> int:
@@ -100,7 +102,7 @@ def from_stamps(
         notes.append(f"Rate: {rate:g} Hz, measured from the time stamps.")
     timeline = Timeline(rate, count, notes=notes, zero=int(head[0]) if count else 0)
     timeline.stretch = stretch
-    if np.ptp(head) and not _keeps_to_rate(_placed(stamps(), timeline), rate):
+    if np.ptp(head) and not _fit_line(lambda: _placed(stamps(), timeline), timeline):
         _regularise(_placed(stamps(), timeline), timeline)
     return timeline
 
@@ -123,16 +125,51 @@ def _placed(blocks: Iterable[np.ndarray], timeline: Timeline) -> Iterator[np.nda
             yield np.round(piece * stretch).astype(np.int64)
 
 
-def _keeps_to_rate(blocks: Iterable[np.ndarray], rate: float) -> bool:
-    """Whether the stamps differ from regular ones by no more than rounding."""
-    low = high = done = 0
-    for block in blocks:
-        errors = block - sample_times(done, len(block), rate)
-        low, high = min(low, errors.min()), max(high, errors.max())
-        if high - low > 0.75 * SECOND / rate:
-            return False
-        done += len(block)
-    return True
+def _fit_line(blocks: Callable[[], Iterator[np.ndarray]], timeline: Timeline) -> bool:
+    """Put the samples on a straight line, if their stamps stray from one by little but rounding.
+
+    With hindsight this is exact, and even one lost sample is found where it was lost.
+    """
+    period = SECOND / timeline.rate
+    rounding = _rounding(next(blocks()), period)
+
+    def steps() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        previous = 0
+        for block in blocks():
+            lengths, previous = np.diff(block, prepend=previous), block[-1]
+            is_gap = lengths > period + max(period / 2, 1.05 * rounding)
+            yield block, np.where(is_gap, np.round(lengths / period), 1.0)
+
+    ends = [(block[-1], periods.sum()) for block, periods in steps()]
+    periods = sum(count for _, count in ends) - 1
+    tolerance = max(0.75 * period, (1.1 if periods < timeline.count else 2.1) * rounding)
+    for rate in (timeline.rate, periods * SECOND / max(ends[-1][0], 1)):
+        if abs(rate / timeline.rate - 1) < _RATE_TOLERANCE and _strays(steps(), rate) <= tolerance:
+            timeline.true_rate = rate
+            if periods >= timeline.count:
+                holed = from_steps((block for _, block in steps()), rate)
+                timeline.stamps, timeline.gaps = holed.stamps, holed.gaps
+            return True
+    return False
+
+
+def _rounding(stamps: np.ndarray, period: float) -> int:
+    """What the stamps were rounded to, if that is 1 or 10 ms; else 0."""
+    for step in (10 * _MILLISECOND, _MILLISECOND):
+        is_whole = np.all((stamps + 1000) % step <= 2000)
+        if is_whole and (step == _MILLISECOND or period % step):
+            return step
+    return 0
+
+
+def _strays(steps: Iterable[tuple[np.ndarray, np.ndarray]], rate: float) -> float:
+    """The range of the differences between stamps and their places on a line."""
+    low, high, position = 0.0, 0.0, -1.0
+    for stamps, periods in steps:
+        positions = position + np.cumsum(periods)
+        errors = stamps - positions * (SECOND / rate)
+        low, high, position = min(low, errors.min()), max(high, errors.max()), positions[-1]
+    return high - low
 
 
 def _regularise(blocks: Iterable[np.ndarray], timeline: Timeline) -> None:

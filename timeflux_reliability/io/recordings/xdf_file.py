@@ -137,7 +137,8 @@ class XdfFile:
                     return
                 self._size = file.tell()
                 if length >= 6:
-                    yield *struct.unpack_from("<HI", content), content[6:]
+                    tag, number = struct.unpack_from("<HI", content)
+                    yield tag, number, content[6:]
 
 
 def _read_up_to(file: Any, length: int) -> bytes:
