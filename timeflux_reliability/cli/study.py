@@ -1,16 +1,20 @@
 """`study NAME`: the papers' experiments on any recordings. Each function here is one study."""
 
 import math
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from timeflux_reliability.cli.study_command import study_command
+from timeflux_reliability.cli.study_download import download
 from timeflux_reliability.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True,
     help="Repeat a paper's experiment on your recordings: tidy CSV, a report and YAML parameters.",
 )
+app.command()(download)
 
 Classes = Annotated[
     str | None,
@@ -24,6 +28,9 @@ Window = Annotated[
 ]
 Repeats = Annotated[
     int, typer.Option(metavar="N", help="How often to repeat the cross-validation.")
+]
+Shuffle = Annotated[
+    bool, typer.Option("--shuffle", help="A control: shuffle the labels, which must give chance.")
 ]
 
 
@@ -41,3 +48,141 @@ def numbers(option: str, text: str | None) -> tuple[float, ...]:
     if not all(map(math.isfinite, values)):
         raise InputError(f"{option} takes numbers separated by commas; got {text!r}.")
     return values
+
+
+@app.command()
+@study_command
+def outliers(
+    classes: Classes = None,
+    window: Window = "0.75,3.5",
+    repeats: Repeats = 10,
+    shuffle: Shuffle = False,
+) -> dict[str, Any]:
+    """Robust CSP variants on motor imagery, and delta outliers."""
+    return {
+        "classes": words(classes),
+        "window": numbers("--window", window),
+        "repeats": repeats,
+        "shuffle": shuffle,
+    }
+
+
+@app.command()
+@study_command
+def rejection(
+    classes: Classes = None,
+    paradigm: Annotated[
+        str, typer.Option(metavar="KIND", help="imagery, evoked, or auto: by the markers.")
+    ] = "auto",
+    decoders: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Of csp, hdca and xdawn. By default the paper's for the paradigm.",
+        ),
+    ] = None,
+    rankers: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Also possible: mahalanobis, delta.")
+    ] = "kurtosis,probability,extremes,spectra",
+    shares: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Percentages of the epochs to remove, up to 50.")
+    ] = "5,10,20,30",
+    repeats: Repeats = 20,
+    shuffle: Shuffle = False,
+) -> dict[str, Any]:
+    """Which ranker and share of rejected epochs help which decoder."""
+    return {
+        "classes": words(classes),
+        "paradigm": paradigm,
+        "decoders": tuple(dict.fromkeys(words(decoders))),
+        "rankers": tuple(dict.fromkeys(words(rankers))),
+        "shares": tuple(sorted(set(numbers("--shares", shares)))),
+        "repeats": repeats,
+        "shuffle": shuffle,
+    }
+
+
+@app.command()
+@study_command
+def sources(
+    classes: Classes = None,
+    window: Window = "0.3,0.8",
+    forward: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="An MNE forward solution. By default a spherical head.",
+        ),
+    ] = None,
+    permutations: Annotated[
+        int, typer.Option(metavar="N", help="Label shuffles that give the chance level.")
+    ] = 99,
+) -> dict[str, Any]:
+    """AUC and the stability of cortical sources between two days."""
+    return {
+        "classes": words(classes),
+        "window": numbers("--window", window),
+        "forward": forward and str(forward.resolve()),
+        "permutations": permutations,
+    }
+
+
+Caps = Annotated[
+    str,
+    typer.Option(metavar="A,B,...", help="all channels, and the 16 or 8 that recordings include."),
+]
+
+
+@app.command()
+@study_command
+def faults(
+    metrics: Annotated[
+        str, typer.Option(metavar="A,B,...", help="The metrics to compare.")
+    ] = "joint,distance,information,laplacian,statistics,offset",
+    experiments: Annotated[
+        str, typer.Option(metavar="A,B,...", help="The experiments to run.")
+    ] = "benchmark,pops,swaps,script",
+    caps: Caps = "all,16,8",
+    faults: Annotated[
+        int, typer.Option(metavar="N", help="Faults of each kind, for each session and cap.")
+    ] = 2,
+    window: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="For the paper's metrics. By default their own."),
+    ] = None,
+) -> dict[str, Any]:
+    """How well each metric finds electrode faults that are injected."""
+    return {
+        "metrics": tuple(dict.fromkeys(words(metrics))),
+        "experiments": words(experiments),
+        "caps": words(caps),
+        "faults": faults,
+        "window": window,
+    }
+
+
+@app.command()
+@study_command
+def noise(
+    classes: Classes = None,
+    snr: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Signal-to-noise ratios, in dB.")
+    ] = "50,40,30,20,10,0,-10,-20",
+) -> dict[str, Any]:
+    """P300 accuracy and the information deviation as noise is added."""
+    return {"classes": words(classes), "snr": numbers("--snr", snr)}
+
+
+@app.command()
+@study_command
+def pops(
+    classes: Classes = None,
+    caps: Caps = "all,16,8",
+    pops: Annotated[
+        int, typer.Option(metavar="N", help="Pops of each shape, for each session and cap.")
+    ] = 10,
+) -> dict[str, Any]:
+    """What an electrode pop costs, untreated and in each mode, and MRD maps."""
+    return {"classes": words(classes), "caps": words(caps), "pops": pops}

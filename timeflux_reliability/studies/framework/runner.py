@@ -18,7 +18,14 @@ from timeflux_reliability.studies.framework import workers
 from timeflux_reliability.studies.framework.cohort import Entry, find_recordings, read_entry
 from timeflux_reliability.studies.framework.folder import StudyFolder
 from timeflux_reliability.studies.framework.identity import Identity, identify, read_groups
-from timeflux_reliability.studies.framework.jobs import Findings, Job, Order, Problem, digest
+from timeflux_reliability.studies.framework.jobs import (
+    Findings,
+    Job,
+    Order,
+    Problem,
+    Tables,
+    digest,
+)
 
 _PROBLEMS_IN_A_MESSAGE = 10
 
@@ -114,11 +121,12 @@ def run_study(
     listener.tell(f"Writing to {folder.path}." + f" Resuming after {resumed} jobs." * bool(resumed))
     _work(pending, len(orders), folder, options, listener, problems)
 
-    tables = _gather(orders, folder)
+    parts = {key: part for key in orders if (part := folder.load_part(key)) is not None}
+    tables = _gather(orders, parts)
     if not tables:
         raise problems.nothing_left()
     problems.sort(key=lambda problem: (problem.subject, problem.reason))
-    overview = _overview(entries, list(orders.values()))
+    overview = _overview(entries, [orders[key] for key in parts])
     left_out = pd.DataFrame(map(asdict, problems), columns=["subject", "reason", "trace"])
     for title, table in {**tables, "recordings": overview, "left_out": left_out}.items():
         folder.write_table(title, table)
@@ -169,12 +177,12 @@ def _work(
             listener.progress("Running jobs", done, total)
 
 
-def _gather(orders: Mapping[str, Order], folder: StudyFolder) -> dict[str, pd.DataFrame]:
+def _gather(orders: Mapping[str, Order], parts: Mapping[str, Tables]) -> dict[str, pd.DataFrame]:
     """In the order of the plan, whatever the order in which the jobs finished."""
     rows = defaultdict(list)
-    for key, order in orders.items():
-        for name, part in (folder.load_part(key) or {}).items():
-            rows[name] += [{"group": order.job.name, **row} for row in part]
+    for key, part in parts.items():
+        for name, table in part.items():
+            rows[name] += [{"group": orders[key].job.name, **row} for row in table]
     return {name: pd.DataFrame(table) for name, table in rows.items() if table}
 
 

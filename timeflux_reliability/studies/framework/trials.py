@@ -144,3 +144,19 @@ def cut_trials(
         first.rate,
         first.positions,
     )
+
+
+def check_classes(classes: Sequence[str], most: int = 2) -> None:
+    """Refuse a --classes that is given, but does not name from two to `most` different labels."""
+    if classes and not 2 <= len(set(classes)) == len(classes) <= most:
+        wanted = "two" if most == 2 else f"from 2 to {most}"
+        raise InputError(f"--classes takes {wanted} different labels; got {','.join(classes)}.")
+
+
+def check_window(window: Sequence[float]) -> None:
+    """Refuse a --window that is not a start and a later stop."""
+    if len(window) != 2 or not -30 <= window[0] <= window[1] - 0.1 <= 30:
+        raise InputError(
+            "--window takes a start and a stop at least 0.1 s later, within 30 s of the marker, "
+            f"such as 0.2,0.7; got {','.join(f'{edge:g}' for edge in window)}."
+        )

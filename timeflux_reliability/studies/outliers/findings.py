@@ -1,0 +1,191 @@
+"""What switching to a robust variant gained, at each threshold; and where outliers show."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from timeflux_reliability.decoders.robust_csp import VARIANTS, choose_variant
+from timeflux_reliability.dsp.names import canonical_name
+from timeflux_reliability.report.maps import patterns_picture
+from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
+from timeflux_reliability.studies.framework import Findings
+from timeflux_reliability.studies.framework.advice import advice, decoder_step, node_yaml
+from timeflux_reliability.studies.outliers.experiment import BAND, SPLITS, Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+THRESHOLDS = tuple(percent / 100 for percent in range(11))
+_PAPERS_THRESHOLD = 0.05
+_CANDIDATES = (*VARIANTS[1:], "best")
+_ALPHA = 0.01  # strict, because a dozen alternatives are tried
+
+
+def switching(variants: pd.DataFrame) -> pd.DataFrame:
+    """For each experiment, candidate and threshold: the choice, and the change in test error."""
+    rows = []
+    for (group, split), part in variants.groupby(["group", "split"], sort=False):
+        errors = part.set_index("variant")
+        expected, test = (1 - errors["expected_error"]).to_dict(), errors["test_error"]
+        for candidate in _CANDIDATES:
+            offered = (
+                expected if candidate == "best" else {v: expected[v] for v in ("plain", candidate)}
+            )
+            for threshold in THRESHOLDS:
+                chosen = choose_variant(offered, threshold)
+                rows.append(
+                    (group, split, candidate, threshold, chosen, test[chosen] - test["plain"])
+                )
+    columns = ["group", "split", "candidate", "threshold", "chosen", "error_change"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _draw_switching(figure: "Figure", switches: pd.DataFrame) -> None:
+    grid = figure.subplots(len(SPLITS), len(_CANDIDATES), sharex=True, sharey=True)
+    for (split, candidate), part in switches.groupby(["split", "candidate"]):
+        axes = grid[SPLITS.index(split), _CANDIDATES.index(candidate)]
+        taken = part["chosen"] != "plain"
+        change = (100 * part["error_change"]).where(taken).groupby(100 * part["threshold"])
+        percent = change.mean().index
+        axes.fill_between(percent, change.min(), change.max(), color="#d5dae1")
+        axes.axhline(0, color=COLOURS[7], linewidth=0.8)
+        axes.plot(change.mean(), ".-", color=COLOURS[0])
+        share = axes.twinx()
+        share.plot(percent, 100 * taken.groupby(part["threshold"]).mean(), "--", color=COLOURS[1])
+        share.set_ylim(-3, 103)
+        last = candidate == _CANDIDATES[-1]
+        share.tick_params(right=last, labelright=last, colors=COLOURS[1])
+        share.set_ylabel("Switched (%)" * last, color=COLOURS[1])
+        axes.set_title(f"{candidate}, {split}")
+    figure.supxlabel("Switching threshold (points)", fontsize=9)
+    figure.supylabel("Change in test error (points)", fontsize=9)
+
+
+def _recommend(variants: pd.DataFrame, switches: pd.DataFrame, settings: Settings) -> str:
+    """The paper's rule, unless another is reliably better across the sessions."""
+    fixed = variants.pivot_table("test_error", "group", "variant")
+    best = switches[switches["candidate"] == "best"].pivot_table(
+        "error_change", "group", "threshold"
+    )
+    rules = [({"variant": v}, fixed[v] - fixed["plain"]) for v in VARIANTS]
+    rules += [({"variant": "auto", "threshold": t}, best[t]) for t in THRESHOLDS]
+    args: Mapping[str, object] = {"variant": "auto", "threshold": _PAPERS_THRESHOLD}
+    reason, most = "The paper's rule: no other was reliably better on these recordings.", 0.0
+    for rule, change in rules:
+        gains = best[_PAPERS_THRESHOLD] - change
+        bound = stats.t.ppf(1 - _ALPHA, len(gains) - 1) * gains.sem() if len(gains) > 2 else np.inf
+        if gains.mean() > max(bound, most) + 1e-9:
+            args, most = rule, gains.mean()
+            reason = (
+                f"{100 * most:.1f} points better than the paper's rule (paired t, p < {_ALPHA})."
+            )
+    return advice(
+        reason,
+        node_yaml("bandpass", "BandPass", low=BAND[0], high=BAND[1]),
+        node_yaml("epocher", "Epocher", start=settings.window[0], stop=settings.window[1]),
+        node_yaml("classifier", "Classifier", steps=[decoder_step("RobustCSP", **args)]),
+    )
+
+
+def _verdict(variants: pd.DataFrame, switches: pd.DataFrame, shuffled: bool) -> Verdict:
+    papers = switches[
+        (switches["candidate"] == "best") & (switches["threshold"] == _PAPERS_THRESHOLD)
+    ]
+    taken = papers[papers["chosen"] != "plain"]
+    change = 100 * taken["error_change"]
+    plain = variants[variants["variant"] == "plain"]
+    points = [
+        f"It switched in {len(taken)} of {len(papers)} splits: {(change < 0).sum()} got better and "
+        f"{(change > 0).sum()} worse.",
+        f"Plain CSP's mean test error is {plain['test_error'].mean():.1%}.",
+        f"A split trains on {plain['training_trials'].median():.0f} trials and tests on "
+        f"{plain['test_trials'].median():.0f}, so one test trial is "
+        f"{100 / plain['test_trials'].median():.1f} points. The paper had over 120.",
+    ]
+    if shuffled:
+        return Verdict("caution", "Control with shuffled labels: expect chance", points[1:])
+    if taken.empty:
+        return Verdict("caution", "No robust variant promised more than 5 points", points)
+    headline = f"Where the paper's rule switched, the error changed by {change.mean():+.1f} points"
+    if len(change) < 3 or abs(change.mean()) <= stats.t.ppf(0.975, len(change) - 1) * change.sem():
+        return Verdict("caution", f"{headline}: within noise", points)
+    return Verdict("good" if change.mean() < 0 else "bad", headline, points)
+
+
+def _switch_sections(variants: pd.DataFrame, switches: pd.DataFrame) -> list[Block]:
+    errors = 100 * variants.pivot_table("test_error", ["group", "split"], "variant")[list(VARIANTS)]
+    means = errors.groupby("split").mean()
+    figure = plot(
+        lambda figure: _draw_switching(figure, switches),
+        "Our version of the paper's Figure 4. Solid: the mean change in test error where the rule "
+        "switched; below zero it helped. Grey: its range. Dashed: how often it switched.",
+        (9, 4.6),
+    )
+    paper = (
+        "The paper's Figure 4, on 22 experiments: a higher threshold switches less often and gains "
+        "more when it does; above 5 points few switches are wrong; no variant is best overall; and "
+        "chron (first half trains, second tests) fails more than nonchron (even and odd trials)."
+    )
+    mean_table = Table(
+        ["Split", *VARIANTS], means.reset_index().to_numpy().tolist(), "Mean test error, %."
+    )
+    each = Table(["Session", "Split", *VARIANTS], errors.reset_index().to_numpy().tolist())
+    return [
+        Section("Switching to a robust variant", [figure, paper, mean_table]),
+        Section("Test error of each session, %", [each], folded=True),
+    ]
+
+
+def _delta_section(delta: pd.DataFrame, wilcoxon: pd.DataFrame) -> Section:
+    if wilcoxon["x"].notna().any():  # caps without positions would only crowd the map
+        wilcoxon = wilcoxon.dropna(subset="x")
+    by_channel = wilcoxon.groupby(wilcoxon["channel"].map(canonical_name), sort=False)
+    mean = by_channel[["w", "x", "y", "z"]].mean()
+    names = list(mean.index)
+    places = dict(zip(names, mean[["x", "y", "z"]].to_numpy().tolist(), strict=True))
+
+    def draw_indices(figure: "Figure") -> None:
+        axes = figure.subplots()
+        for _, index in delta.groupby("group")["delta"]:
+            axes.plot(np.linspace(0, 100, len(index)), np.sort(index), color=COLOURS[0], alpha=0.6)
+        axes.axvline(90, color=COLOURS[1], linestyle="--")
+        axes.set(xlabel="Trials, in order of their index (%)", ylabel="Delta index (µV)")
+
+    lowest = ", ".join(f"{name} ({w:.1f})" for name, w in mean["w"].nsmallest(5).items())
+    caption = "Our version of the paper's Figure 2. Negative: more 0.8-5 Hz power in the outliers."
+    return Section(
+        "Delta outliers and the Wilcoxon map",
+        [
+            "Trials are ranked by the delta index of their readiness potential features, which end "
+            "at the marker. The paper's marker is a key press; before a cue there is no readiness "
+            "potential, but artifacts show alike.",
+            plot(
+                draw_indices,
+                "A line a session. The 10% right of the dashes are outliers.",
+                (9, 2.6),
+            ),
+            patterns_picture({"channels": names, "maps": {"Mean w": mean["w"]}}, places, caption),
+            f"Here w is negative on {(mean['w'] < 0).sum()} of {len(mean)} channels, and lowest on "
+            f"{lowest}. In the paper's Figure 2 it is negative on all, and lowest near the eyes.",
+        ],
+    )
+
+
+def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
+    """The paper's Figures 2 and 4 on these recordings."""
+    delta = [_delta_section(tables["delta"], tables["wilcoxon"])] if "delta" in tables else []
+    if "variants" not in tables:
+        return Findings(
+            Verdict("bad", "No session had enough trials to compare CSP variants"), delta
+        )
+    variants = tables["variants"]
+    switches = switching(variants)
+    return Findings(
+        _verdict(variants, switches, settings.shuffle),
+        [*_switch_sections(variants, switches), *delta],
+        "" if settings.shuffle else _recommend(variants, switches, settings),
+        {"switching": switches},
+    )
