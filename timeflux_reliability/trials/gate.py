@@ -11,6 +11,7 @@ from timeflux_reliability.dsp.timing import nanoseconds
 from timeflux_reliability.trials.rankers import make_ranker
 from timeflux_reliability.trials.residuals import (
     MOST_EPOCHS,
+    WRECKED,
     ResidualNorms,
     ResidualWatch,
     covariance,
@@ -21,9 +22,7 @@ from timeflux_reliability.trials.trust import Trust, TrustLog
 # A channel counts as recorded in a calibration if it is real in this share of the trials.
 LEAST_REAL_SHARE = 0.75
 
-# Multiples of a channel's residual limit that wreck an epoch, and that do so if the scorer has
-# found the channel faulty meanwhile. Whether less than that matters is for the decoder to tell.
-_WRECKED = 8.0
+# Takes the place of WRECKED for a channel that the scorer found faulty during the epoch.
 _CONDEMNED = 3.0
 
 _LEAST_EPOCHS = 8
@@ -156,7 +155,7 @@ class Gate:
             return None
         used = np.isfinite(trial.epoch).all(axis=1) & ~setup.mask(trust.settled)
         ratios, limits = norms.watch.review(start, trial.time, trial.epoch, used)
-        excess = ratios / limits / np.where(setup.mask(trust.repaired), _CONDEMNED, _WRECKED)
+        excess = ratios / limits / np.where(setup.mask(trust.repaired), _CONDEMNED, WRECKED)
         if excess.max() > self._tolerance:
             return disagreement(setup.names[excess.argmax()])
         if norms.ranker is None or trial.quality.measures is None:

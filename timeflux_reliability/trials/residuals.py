@@ -13,6 +13,8 @@ import numpy as np
 from timeflux_reliability.dsp.timing import nanoseconds
 
 MOST_EPOCHS = 200
+# So many times its limit wrecks an epoch. Whether less matters is for the decoder to tell.
+WRECKED = 8.0
 
 _SHRINKAGE = 1e-3
 _MOST_MENDED = 4
@@ -26,10 +28,14 @@ _MEMORY = nanoseconds(40.0)
 
 
 class Mended(NamedTuple):
-    """A (channel, time) epoch, and the channels in it that were replaced, worst first."""
+    """A (channel, time) epoch, and the channels in it that were replaced, worst first.
+
+    `excess` is the worst residual as a multiple of its limit.
+    """
 
     epoch: np.ndarray
     suspects: list[int]
+    excess: float
 
 
 def covariance(epoch: np.ndarray) -> np.ndarray:
@@ -87,6 +93,7 @@ class ResidualNorms:
     def mended(self, epoch: np.ndarray, used: np.ndarray, limits: np.ndarray) -> Mended | None:
         """`epoch` with an estimate in place of each channel that is over its limit, if any is."""
         sound, spread, suspects = used & self.known, covariance(epoch), []
+        worst = float((self.ratios(spread, sound) / limits).max())
         for _ in range(min(_MOST_MENDED, int(sound.sum()) // 2)):
             excess = self.ratios(spread, sound) / limits
             if excess.max() <= 1:
@@ -99,7 +106,7 @@ class ResidualNorms:
         among, towards = self._mean[np.ix_(sound, sound)], self._mean[np.ix_(sound, suspects)]
         result = epoch.copy()
         result[suspects] = np.linalg.solve(among, towards).T @ epoch[sound]
-        return Mended(result, suspects)
+        return Mended(result, suspects, worst)
 
 
 class ResidualWatch:

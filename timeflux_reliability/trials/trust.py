@@ -11,7 +11,7 @@ from timeflux_reliability.dsp.epoching import Refusal
 from timeflux_reliability.dsp.timing import Event, nanoseconds
 
 TRUSTED = 0.5
-MOST_REPAIR = 0.35
+MOST_REPAIR = 0.4
 
 # How long a decoder's filter goes on ringing with what a channel held before.
 _RINGING = nanoseconds(0.5)

@@ -57,7 +57,7 @@ class Feedback:
         self._tell = tell
         self._frozen: str | None = None
         self._begun = False
-        self._predictor = Predictor()
+        self._predictor = Predictor(gates=True)
 
     def push(self, window: Window, trust: Trust, fitted: Fitted) -> None:
         """Add the window's row, or freeze."""

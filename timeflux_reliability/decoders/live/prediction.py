@@ -6,7 +6,7 @@ from timeflux_reliability.decoders.live.fitting import Fitted
 from timeflux_reliability.dsp.epoching import Refusal
 from timeflux_reliability.dsp.timing import nanoseconds
 from timeflux_reliability.trials.gate import disagreement, not_finite
-from timeflux_reliability.trials.residuals import ResidualWatch
+from timeflux_reliability.trials.residuals import WRECKED, ResidualWatch
 
 _LARGEST_SWAY = 0.2
 
@@ -17,9 +17,13 @@ class Predictor:
     Muscle, or a fault that no scorer has noticed yet, makes a channel disagree with the others.
     Often the decoder hardly reads that channel. So such an epoch is decoded twice, as it is and
     with an estimate in the channel's place, and refused only if the two answers differ.
+
+    Args:
+        gates: Also refuse a wrecked epoch. For sliding windows, which pass no gate on their way.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, gates: bool = False) -> None:
+        self._gates = gates
         self._watch: tuple[Fitted, ResidualWatch] | None = None
 
     def __call__(
@@ -44,6 +48,7 @@ class Predictor:
             probabilities = fitted.probabilities(versions)
         except Exception as error:  # a user's pipeline may raise anything, and the run must go on
             return Refusal("decoder_error", f"the decoder failed: {type(error).__name__}: {error}")
-        if mended and np.ptp(probabilities, axis=0).max() > _LARGEST_SWAY:
+        sway = np.ptp(probabilities, axis=0).max()
+        if mended and (sway > _LARGEST_SWAY or (self._gates and mended.excess > WRECKED)):
             return disagreement(setup.named(fitted.used)[mended.suspects[0]])
         return probabilities[0]
