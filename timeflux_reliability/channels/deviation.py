@@ -10,22 +10,30 @@ from timeflux_reliability.channels.prediction import Residuals
 
 # An error under this share of the predicted power harms no decoder, however unusual it is.
 # Blinks and a new day's impedances stay below it; the gross faults are near 1.
-HARMLESS_SHARE = np.array([0.04, 0.06, 0.06])[:, None]
+HARMLESS_SHARE = 0.06
 RECENT_HOPS = 2
 
 # Muscle and eyes disturb several channels at once, an electrode one. So a rise shared with the
 # neighbours is excused, up to this log ratio in each band: a block of loose wires goes beyond it.
 _MOST_EXCUSED = np.array([1.0, 1.5, 2.5])[:, None]
 _NEIGHBOURS = 5
-_SUSPECT = 0.5
-_CLEARLY_WRONG = 1.0
+# Muscle is about white. When it raises the neighbours' top band by this log ratio, a channel may
+# carry rather more of it than they do, spread over the bands in these proportions.
+_MUSCLE_RISE = 0.7
+_MUSCLE_PEAK = 2.0
+_MUSCLE_SPECTRUM = np.array([0.25, 0.55, 1.0])[:, None]
+# A channel is set aside for a lasting rise of its residual, or a fresh one beyond the harmless.
+_LASTING_RISE = 1.0
+_FRESH_EXCESS = 0.5
+_CLEAR_EXCESS = 1.0
 _MOST_SUSPECTS = 3
-_MOST_CLEARLY_WRONG = 32
+_MOST_SET_ASIDE = 32
 
 
 def median(values: np.ndarray, axis: int) -> np.ndarray:
     """`np.median` without its overhead, which would dominate on arrays this small."""
-    ordered = np.sort(values, axis=axis)
+    ordered = values.copy()
+    ordered.sort(axis)
     count = values.shape[axis]
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
@@ -67,35 +75,42 @@ class DeviationWindow:
     Args:
         model: The baseline.
         most_lost: How many channels may be left out of the prediction at once.
+        length: The samples in a hop of each band.
     """
 
-    def __init__(self, model: BaselineModel, most_lost: int) -> None:
+    def __init__(self, model: BaselineModel, most_lost: int, length: int) -> None:
         channels = len(model.names)
         self._most_lost = most_lost
         self._precision = np.linalg.inv(model.covariance)
         self._usual_ratio = np.exp(model.bias)
         self._spread = model.spread
         self._typical_power = median(np.einsum("bii->bi", model.covariance), 1)
-        self._neighbours = _closest(self._precision.mean(axis=0), min(_NEIGHBOURS, channels - 1))
+        scale = np.sqrt(np.einsum("bii->i", self._precision))
+        self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
+        self._length = length
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
         self.ignore(np.zeros(channels, dtype=bool))
 
     def ignore(self, channels: np.ndarray) -> None:
         """Stop predicting from the channels in this mask, and resume from all others."""
         self._ignored = channels.copy()
+        # A channel known to be faulty says nothing about the muscle under its neighbours.
+        order = np.argsort(np.where(channels, np.inf, -self._closeness), axis=1)
+        self._neighbours = order[:, : max(min(_NEIGHBOURS, (~channels).sum() - 1), 1)].T.copy()
         exact = Residuals.given(self._precision, channels)
         self._residuals = Residuals(exact.filters.astype(np.float32), exact.variance)
-        self._residual = self._residuals.filters @ self._signal
+        self._recompute()
         # The generalised least-squares estimate of a signal added to every channel.
         weights = ~channels / exact.variance
         information = np.maximum((weights * exact.filters.sum(axis=2)).sum(axis=1), TINY)
         self._common_filter = (weights / information[:, None])[:, None].astype(np.float32)
         self._common_variance = 1 / information
+        self._common_tolerated = self._common_variance + 2 * HARMLESS_SHARE * self._typical_power
 
     def exchange(self, first: int, second: int) -> None:
         """Exchange two channels in the hops already seen."""
         self._signal[:, [first, second]] = self._signal[:, [second, first]]
-        self._residual = self._residuals.filters @ self._signal
+        self._recompute()
 
     @property
     def signal(self) -> np.ndarray:
@@ -104,55 +119,69 @@ class DeviationWindow:
 
     def read(self, bands: np.ndarray, broken: np.ndarray) -> Reading:
         """Add a hop. `broken` marks channels whose samples are plainly not EEG."""
-        length = bands.shape[2]
-        kept = slice(-(WINDOW_HOPS - 1) * length, None)
-        self._signal = np.concatenate([self._signal[:, :, kept], bands], axis=2)
+        kept = slice(-(WINDOW_HOPS - 1) * self._length, None)
         new = self._residuals.filters @ bands
+        self._signal = np.concatenate([self._signal[:, :, kept], bands], axis=2)
         self._residual = np.concatenate([self._residual[:, :, kept], new], axis=2)
+        logs = self._log_ratios(self._residuals, new)
+        self._logs = np.concatenate([self._logs[:, :, 1 - WINDOW_HOPS :], logs], axis=2)
+        return self._describe(*self._set_aside(broken), self._common_excess(new, logs[:, :, 0]))
 
-        logs = self._log_ratios(self._residuals, self._residual, length)
-        common = self._common_excess(logs, length)
-        residuals, residual, logs, blamed = self._set_aside(logs, broken, length)
-        return self._describe(residuals, residual, logs, blamed, common, length)
+    def _recompute(self) -> None:
+        self._residual = self._residuals.filters @ self._signal
+        self._logs = self._log_ratios(self._residuals, self._residual)
 
-    def _log_ratios(self, residuals: Residuals, residual: np.ndarray, length: int) -> np.ndarray:
+    def _log_ratios(self, residuals: Residuals, residual: np.ndarray) -> np.ndarray:
         """Log residual power over its usual value, (band, channel, hop)."""
-        power = hop_power(residual.reshape(*residual.shape[:2], -1, length))
-        return np.log(power / (residuals.variance * self._usual_ratio)[:, :, None])
+        hops = residual.shape[2] // self._length
+        power = hop_power(residual.reshape(*residual.shape[:2], hops, self._length))
+        return np.log(
+            power / (residuals.variance * self._usual_ratio).astype(np.float32)[..., None]
+        )
 
-    def _common_excess(self, logs: np.ndarray, length: int) -> float:
-        power = hop_power(self._common_filter @ self._residual[:, :, -length:])[:, 0]
-        worst_channel = logs[:, ~self._ignored, -1].mean(axis=0).max()
-        if np.log(power / self._common_variance).mean() < worst_channel - 0.3:
-            return -np.inf
-        tolerated = self._common_variance + 2 * HARMLESS_SHARE[:, 0] * self._typical_power
-        return float(np.log(power / tolerated).mean())
+    def _common_excess(self, residual: np.ndarray, logs: np.ndarray) -> float:
+        power = hop_power(self._common_filter @ residual)[:, 0]
+        excess = np.log(power / self._common_tolerated).sum() / len(power)
+        if excess > 0:
+            worst_channel = logs[:, ~self._ignored].mean(axis=0).max()
+            if np.log(power / self._common_variance).mean() > worst_channel - 0.3:
+                return float(excess)
+        return -np.inf
 
     def _set_aside(
-        self, logs: np.ndarray, broken: np.ndarray, length: int
+        self, broken: np.ndarray
     ) -> tuple[Residuals, np.ndarray, np.ndarray, np.ndarray]:
         """Drop the worst channel from the prediction and repeat: it misleads its neighbours."""
-        residuals, residual = self._residuals, self._residual
-        blamed = np.zeros(len(broken), dtype=bool)
-        recent = slice(-RECENT_HOPS * length, None)
-        room = min(self._most_lost + 1, len(broken) - 1) - int(self._ignored.sum())
-        for count in range(min(room, _MOST_CLEARLY_WRONG)):
-            free = ~(self._ignored | blamed)
-            by_hop = logs.mean(axis=0)
-            by_hop -= median(by_hop[free], 0)
-            score = np.maximum(by_hop.mean(axis=1), by_hop[:, -RECENT_HOPS:].mean(axis=1) - 0.5)
+        residuals, residual, logs = self._residuals, self._residual, self._logs
+        free = ~self._ignored
+        room = min(self._most_lost + 1, len(free) - 1) - int(self._ignored.sum())
+        for count in range(min(room, _MOST_SET_ASIDE)):
+            by_hop = logs.sum(axis=0) / len(logs)
+            lasting = by_hop.sum(axis=1) / by_hop.shape[1]
+            score = np.maximum(lasting, by_hop[:, -1] - 0.7)
             worst = int(np.where(free, score + 100 * broken, -np.inf).argmax())
-            if not broken[worst] and (count >= _MOST_SUSPECTS or score[worst] < _SUSPECT):
-                own = residual[:, worst, recent]
-                tolerated = residuals.variance[:, worst] + HARMLESS_SHARE[:, 0] * hop_power(
-                    self._signal[:, worst, recent] - own
-                )
-                if across_bands(np.log(hop_power(own) / tolerated)) < _CLEARLY_WRONG:
+            if not broken[worst]:
+                excess = self._fresh_excess(worst, residuals, residual)
+                if excess < _CLEAR_EXCESS and (
+                    count >= _MOST_SUSPECTS
+                    or (
+                        excess < _FRESH_EXCESS
+                        and lasting[worst] - median(lasting[free], 0) < _LASTING_RISE
+                    )
+                ):
                     break
-            blamed[worst] = True
+            free[worst] = False
             residuals, residual = residuals.without(worst, residual)
-            logs = self._log_ratios(residuals, residual, length)
-        return residuals, residual, logs, blamed
+            logs = self._log_ratios(residuals, residual)
+        return residuals, residual, logs, ~(free | self._ignored)
+
+    def _fresh_excess(self, channel: int, residuals: Residuals, residual: np.ndarray) -> float:
+        recent = slice(-RECENT_HOPS * self._length, None)
+        own = residual[:, channel, recent]
+        harmless = HARMLESS_SHARE * hop_power(self._signal[:, channel, recent] - own)
+        return float(
+            across_bands(np.log(hop_power(own) / (residuals.variance[:, channel] + harmless)))
+        )
 
     def _describe(
         self,
@@ -161,28 +190,29 @@ class DeviationWindow:
         logs: np.ndarray,
         blamed: np.ndarray,
         common: float,
-        length: int,
     ) -> Reading:
-        shift = median(logs[:, ~self._ignored], 1)
-        own = logs - shift[:, None]
-        lasting = own.mean(axis=2)
-        # A channel known to be faulty says nothing about the muscle under its neighbours.
-        nearby = np.where(self._ignored[:, None], 0.0, own[:, :, -1:])[:, self._neighbours, 0]
-        excused = np.clip(shift[:, -1:] + np.maximum(median(nearby, 2), 0), -0.3, _MOST_EXCUSED)
+        # Two views of every channel: the newest hop, and the mean of the window.
+        views = np.stack([logs[:, :, -1], logs.sum(axis=2) / logs.shape[2]])
+        shift = median(views[:, :, ~self._ignored], 2)[:, :, None]
+        rise = views - shift
+        nearby = np.maximum(_middle([rise[:, :, column] for column in self._neighbours]), 0)
+        excused = np.minimum(np.maximum(shift[0] + nearby[0], -0.3), _MOST_EXCUSED)
 
         expected = residuals.variance * self._usual_ratio
+        power, lasting_power = expected * np.exp(views)
+        muscle = nearby[0, -1] + shift[0, -1] - max(shift[0, 0, 0], 0)
+        allowed = np.minimum(power[-1], expected[-1] * np.exp(muscle + _MUSCLE_PEAK))
+        usual = expected * np.exp(excused) + _MUSCLE_SPECTRUM * allowed * (muscle > _MUSCLE_RISE)
         predicted = self._signal - residual
-        harmless = HARMLESS_SHARE * hop_power(predicted[:, :, -length:])
-        power = expected * np.exp(logs[:, :, -1])
-        gain, gain_error = _slope(residual, predicted, expected * np.exp(logs.mean(axis=2)))
+        harmless = HARMLESS_SHARE * hop_power(predicted[:, :, -self._length :])
+        gain, gain_error = _slope(residual, predicted, lasting_power)
 
-        around = median(np.where(self._ignored, 0.0, lasting)[:, self._neighbours], 2)
-        scores = (lasting - np.clip(around, 0, _MOST_EXCUSED)) / self._spread
+        scores = (views[1] - shift[1] - np.minimum(nearby[1], _MOST_EXCUSED)) / self._spread
         deviation = np.maximum(scores.sum(axis=0) / np.sqrt(len(scores)), scores[0] - 1)
-        recent = slice(-RECENT_HOPS * length, None)
+        recent = slice(-RECENT_HOPS * self._length, None)
         return Reading(
             deviation=np.maximum(deviation, np.abs(gain - 1) / np.hypot(gain_error, 0.06) - 1),
-            excess=np.log(power / (expected * np.exp(excused) + harmless)),
+            excess=np.log(power / (usual + harmless)),
             unexcused=np.log(power / (expected + harmless)),
             gain=gain,
             gain_error=gain_error,
@@ -191,8 +221,19 @@ class DeviationWindow:
             signal=self._signal[:, :, recent],
             residual=residual[:, :, recent],
             residuals=residuals,
-            usual=expected * np.exp(excused),
+            usual=usual,
         )
+
+
+def _middle(values: list[np.ndarray]) -> np.ndarray:
+    """The element-wise median of a few arrays (the lower one if even), faster than sorting."""
+    for _ in range(len(values) // 2 + 1):
+        largest, rest = values[0], []
+        for value in values[1:]:
+            rest.append(np.minimum(largest, value))
+            largest = np.maximum(largest, value)
+        values = rest
+    return largest
 
 
 def across_bands(excess: np.ndarray) -> np.ndarray:
@@ -200,7 +241,8 @@ def across_bands(excess: np.ndarray) -> np.ndarray:
 
     Contact noise raises every band and pressure the lowest. The highest alone is usually muscle.
     """
-    return np.maximum(excess.mean(axis=0), np.maximum(excess[0] - 0.7, excess[-1] - 2.0))
+    overall = excess.sum(axis=0) / len(excess) - 0.2 * np.maximum(excess[-1] - excess[0] - 0.5, 0)
+    return np.maximum(overall, np.maximum(excess[0] - 0.8, excess[-1] - 2.5))
 
 
 def _slope(
@@ -212,10 +254,3 @@ def _slope(
     total = information.sum(axis=0) + TINY
     # About one sample in four is independent in these bands.
     return 1 + along.sum(axis=0) / total, np.sqrt(4 / total)
-
-
-def _closest(precision: np.ndarray, count: int) -> np.ndarray:
-    """For each channel, the others with the largest partial correlation; itself if alone."""
-    scale = np.sqrt(precision.diagonal())
-    partial = -precision / np.outer(scale, scale)
-    return np.argsort(-partial, axis=1, kind="stable")[:, : max(count, 1)]

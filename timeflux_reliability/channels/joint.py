@@ -19,6 +19,8 @@ _ALARM = 2.5
 _DOUBT = 1.5
 _CEILING = 4.0
 _FASTEST_FALL = 0.7
+# One slow wave, such as a glance, rings in the lowest band for three hops: it counts for less.
+_SLOW_STEP = 0.55
 # The log excess that neither adds to the evidence nor takes from it.
 _NEUTRAL_EXCESS = 0.7
 _NEUTRAL_WHILE_FAULTY = 0.35
@@ -48,7 +50,7 @@ class JointMetric:
         """Judge the hops that follow against `baseline`. Known faults stay until they heal."""
         swapped = self._swaps.swapped if self._model else {}
         self._model = baseline
-        self._window = DeviationWindow(baseline, most_lost(len(self._names)))
+        self._window = DeviationWindow(baseline, most_lost(len(self._names)), self._splitter.length)
         self._swaps = SwapFinder(baseline.covariance)
         self._swaps.swapped = swapped
         self._bridges = BridgeFinder(baseline.covariance)
@@ -95,7 +97,8 @@ class JointMetric:
         wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
         step = np.where(wrong_gain, np.maximum(step, 0.25), step)
         # A channel that was not set aside is at most the echo of one that was.
-        step = np.clip(step, -_FASTEST_FALL, np.where(reading.blamed | self._faulty, 1.0, 0.0))
+        most = (reading.blamed | self._faulty) * np.where(reading.excess[1] > 0.5, 1, _SLOW_STEP)
+        step = np.minimum(np.maximum(step, -_FASTEST_FALL), most)
         for channel, cause in plain.items():
             step[channel] = _PLAIN_EVIDENCE[cause]
         if waiting := [channel for channel in self._unlearned if self._faulty[channel]]:
@@ -104,8 +107,8 @@ class JointMetric:
             alike = _likeness(window @ window.T, ~self._faulty)[waiting]
             step[waiting] = np.where(alike < 0.8 * self._usual_likeness, 1.0, step[waiting])
 
-        held = self._montage.doubtful & ~self._faulty
-        self._evidence = np.clip(self._evidence + step, 0, np.where(held, _DOUBT, _CEILING))
+        ceiling = np.where(self._faulty, _CEILING, _DOUBT) if self._montage.doubtful else _CEILING
+        self._evidence = np.minimum(np.maximum(self._evidence + step, 0), ceiling)
         self._faulty = (self._evidence >= _ALARM) | (self._faulty & (self._evidence > 0))
         self._rising = step > 0
 

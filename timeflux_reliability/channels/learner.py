@@ -62,7 +62,8 @@ class BaselineLearner:
         stored: BaselineModel | None = None,
     ) -> None:
         self._names, self._rate, self._seconds = list(names), rate, seconds
-        self._positions, self._stored = positions, stored
+        self._stored = stored
+        self._positions = in_background(partial(locate, self._names, positions))
         HopSplitter(len(names), rate)  # refuses an unusable rate at once
         # Several times what a fit takes on a laptop, so that the signal need not wait for it.
         self._fit_time = nanoseconds(0.75 + (len(names) / 100) ** 2)
@@ -118,7 +119,7 @@ class BaselineLearner:
 
     def _due(self, collection: _Collection) -> int:
         assert collection.stop is not None
-        return collection.stop + self._fit_time * (4 if collection.refines else 1)
+        return collection.stop + self._fit_time * (8 if collection.refines else 1)
 
     def _gather(self, times: np.ndarray, samples: np.ndarray) -> None:
         if not self._collections or not len(times):
@@ -175,7 +176,7 @@ class BaselineLearner:
         earlier = _outcome(previous)
         if known := earlier.model if earlier else self._stored:
             hops = _unswapped(hops, known)
-        positions = locate(self._names, self._positions)
+        positions = self._positions.result()
         return _Learned(fit_baseline(hops, self._names, self._rate, positions, [span]), hops)
 
     def _refine(

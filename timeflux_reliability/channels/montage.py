@@ -72,7 +72,7 @@ class MontageWatch:
         if reading.common > _COMMON_EXCESS - ease:
             return REFERENCE_FAILED
         # Muscle spares the lowest band, and blinks the highest.
-        general = np.minimum(reading.unexcused[0] + 0.3, reading.unexcused[1:].mean(axis=0))
+        general = np.minimum(reading.unexcused[0] + 0.3, reading.unexcused[1:].sum(axis=0) / 2)
         unrelated = (general > _LOST_EXCESS) & (np.abs(reading.gain) < 0.5)
         if (faulty | broken | unrelated).sum() > limit:
             return TOO_FEW

@@ -153,7 +153,7 @@ class BridgeFinder:
         if dead.any():
             ratio[dead] = ratio[:, dead] = np.inf
         smallest = ratio.min(axis=1)
-        self.collapse = -np.log(np.clip(smallest, 1e-4, 1e4))
+        self.collapse = -np.log(np.maximum(smallest, 1e-4))
         if self._evidence or smallest.min() < _COLLAPSED:
             self._accumulate(ratio)
 

@@ -1,9 +1,8 @@
 """The node for the default reliability metric."""
 
-import numpy as np
-
 from timeflux_reliability.channels.joint import JointMetric
 from timeflux_reliability.nodes._scorer import ScorerNode
+from timeflux_reliability.nodes._signal import Layout
 
 
 class JointScorer(ScorerNode):
@@ -29,5 +28,6 @@ class JointScorer(ScorerNode):
           class: JointScorer
     """
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> JointMetric:
-        return JointMetric(names, rate)
+    def start(self, layout: Layout) -> None:
+        # Not through `make_scorer`: this metric needs no positions, which are slow to load.
+        self._scorer = JointMetric(layout.names, layout.rate)

@@ -11,7 +11,7 @@ _SMALLEST = 100.0
 # No blink climbs this far (uV) within one rise time.
 _BEYOND_BLINKS = 300.0
 _MAD_TO_SD = 1.4826
-_POINTS = 128
+_POINTS = 64
 # The amplifier's bandwidth, which gives the rise time 1 / (3 x bandwidth).
 _BANDWIDTH = 20.0
 _LOOK_AHEAD_SECONDS = 0.02
@@ -49,7 +49,9 @@ class JumpJudge:
         """The channels in which the last sample but one stands alone."""
         before, spike, after = recent[-3:]
         height = np.minimum(np.abs(spike - before), np.abs(spike - after))
-        alone = (height > 0.7 * self.threshold) & (np.abs(after - before) < 0.3 * height)
+        # Muscle spikes come in trains.
+        around = np.ptp(np.vstack([recent[:-2], after]), axis=0)
+        alone = (height > 0.7 * self.threshold) & (around < 0.25 * height)
         # A corrupt packet spoils every channel, some of them only slightly.
         return np.ones_like(alone) if alone.sum() > max(2, len(alone) / 2) else alone
 

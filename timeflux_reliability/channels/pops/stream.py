@@ -65,7 +65,7 @@ class PopFilter:
         self._blanking: list[Event] = []
 
     def push(self, times: np.ndarray, samples: np.ndarray, last: bool = False) -> Cleaned:
-        """Take (time, channel) microvolts; return those now decided, or all if this is the `last`."""
+        """Take (time, channel) microvolts; return those now decided, or all at the `last`."""
         for piece, fresh in self._breaks.split(times):
             if fresh:
                 self._finish()
@@ -215,7 +215,9 @@ class PopFilter:
                 spread[channel] = np.std(np.diff(settled[::rise], 2)) / 2
             height = np.abs(own - own[0]).max()
             noisy = spread[channel] > max(_NOISY * self._judge.spread[channel], height / 12)
-            self._announce(treatment, is_pop=not noisy)
+            # A pop leaves the channel displaced; a muscle spike is back at once.
+            displaced = abs(np.median(own[1 : len(own) // 5 + 2]) - own[0]) > height / 4
+            self._announce(treatment, is_pop=displaced and not noisy)
             if noisy:
                 self._judge.raise_spread(spread)
                 treatment.release = treatment.age
