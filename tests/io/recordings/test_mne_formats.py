@@ -159,3 +159,11 @@ def test_our_own_findings_are_not_replayed_as_markers(tmp_path):
     markers = [(1, "T1"), (2, "channel_faulty"), (3, "prediction")]
     path = write_fif(tmp_path / "clean_raw.fif", eeg(), markers=markers)
     assert seconds_and_labels(open_recording(path)) == [(1, "T1")]
+
+
+def test_an_analogue_trigger_gives_no_flood_of_markers(tmp_path):
+    trigger = edfio.EdfSignal(eeg()[:, 0], RATE, label="Event")
+    edfio.Edf([*signals(eeg()), trigger]).write(tmp_path / "a.edf")
+    recording = open_recording(tmp_path / "a.edf")
+    assert not recording.markers
+    assert any("holds a signal" in note for note in recording.assumptions)

@@ -218,3 +218,10 @@ def test_real_muse_markers_are_on_their_rows(data):
     np.testing.assert_allclose(samples, table.iloc[:, 1:6])
     assert [marker.time for marker in recording.markers] == times[table.Marker > 0].tolist()
     assert np.ptp(times / 1e9 - table.timestamps) < 0.004
+
+
+def test_other_times_and_identifiers_do_not_get_in_the_way(path):
+    others = {"reaction_time": ROWS * 0, "key": [f"row-{row}" for row in ROWS]}
+    assert_is_the_recording(
+        write_table(path, {**others, "time": ROWS / 250, **CHANNELS, "label": MARKER})
+    )

@@ -44,6 +44,11 @@ def trigger_onsets(blocks: Iterable[np.ndarray]) -> list[tuple[int, str]]:
     return list(zip(indices[active].tolist(), labels, strict=True))
 
 
+def holds_codes(values: np.ndarray) -> bool:
+    """Whether a stretch of a channel mostly stands still, as a trigger does and no signal."""
+    return np.count_nonzero(np.diff(np.nan_to_num(values))) <= max(20, 0.4 * len(values))
+
+
 def check_marker_count(count: int) -> None:
     """Refuse more markers than the limit."""
     if count > MAX_MARKERS:

@@ -21,7 +21,7 @@ from timeflux_reliability.io.recordings.contents import (
     find_option,
     listing,
 )
-from timeflux_reliability.io.recordings.markers import marker_label, trigger_onsets
+from timeflux_reliability.io.recordings.markers import holds_codes, marker_label, trigger_onsets
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import block_spans
 from timeflux_reliability.io.recordings.timeline import Timeline
@@ -198,11 +198,12 @@ def _add_triggers(path: Path, contents: Contents, wanted: str | None) -> None:
         if not triggers:
             return
         channel = next((name for name in _SUMMED_TRIGGERS if name in triggers), triggers[0])
-    onsets = trigger_onsets(_codes(path, contents, names.index(channel)))
+    column = names.index(channel)
+    is_signal = not holds_codes(next(_codes(path, contents, column)))
+    onsets = [] if is_signal else trigger_onsets(_codes(path, contents, column))
     if path.suffix.lower() == ".bdf":
         onsets = _without_idle_lines(onsets)
-    is_signal = len(onsets) > max(10, contents.timeline.count / 5)
-    if wanted and (is_signal or not onsets):
+    if wanted and not onsets:
         raise InputError(f"the channel {channel} (--markers) holds no trigger codes.")
     if is_signal:
         contents.notes.append(f"No markers are taken from {channel}: it holds a signal, not codes.")

@@ -30,8 +30,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     """Read a table once, into a temporary file from which it is played."""
     table = Table(path)
     every = find_columns(table, options.markers)
-    times = sorted((c for c in every if c.role is Role.TIME), key=lambda column: column.is_text)
-    columns = [c for c in every if c.role is Role.SIGNAL] + times[:1]
+    times = [column for column in every if column.role is Role.TIME]
+    times = [column for column in times if not column.is_text] or times[:1]
+    columns = [c for c in every if c.role is Role.SIGNAL] + times
     columns += [c for c in every if c.role in (Role.COUNTER, Role.TRIGGER, Role.LABEL)]
     declared = stated_rate(table.preamble)
     if not times and not (declared or options.rate):

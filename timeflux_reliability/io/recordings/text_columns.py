@@ -25,6 +25,7 @@ _LABEL = re.compile(r"(.*[ _.])?(labels?|class|classes|target|annotations?|condi
 _UNUSED = re.compile(r"(not used|other|unused|reserved)(-\d+)?")
 _UNIT_SUFFIX = re.compile(r"[(\[_ ]\s*(\w+)\s*[)\]]?$")
 _CLOCK_TEXT = re.compile(r".*\d:\d\d:\d\d.*")
+_MOST_EARLY_LABELS = 200  # more in the first rows make a column one of identifiers
 _POSIX_RANGES = ((9e8, 4e9), (9e11, 4e12))
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the width of a Ganglion, Cyton or Daisy file
 
@@ -95,10 +96,10 @@ def _classify(column: Column, cells: list[str], decimal: str) -> None:
     if _TIME.fullmatch(name) or (cells and all(map(_CLOCK_TEXT.fullmatch, cells))):
         readable = not column.is_text or (cells and _CLOCK_TEXT.fullmatch(cells[0]))
         column.role = Role.TIME if readable else Role.UNUSED
-    elif _UNUSED.fullmatch(name):
-        column.role = Role.UNUSED
     elif channel_kind(name) == "stim":
         column.role, column.is_text = Role.TRIGGER, True
+    elif _UNUSED.fullmatch(name) or (column.is_text and len(set(cells)) > _MOST_EARLY_LABELS):
+        column.role = Role.UNUSED
     elif column.is_text or (_LABEL.fullmatch(name) and name != "y" and channel_kind(name) == "eeg"):
         column.role, column.is_text = Role.LABEL, True
     elif _COUNTER.fullmatch(name) or _counts(numbers):
@@ -121,7 +122,8 @@ def _keeps_time(numbers: np.ndarray, index: int) -> bool:
     steps = np.diff(numbers)
     if index or steps.min() < 0:
         return False
-    return np.mean(steps > 0) > 0.3 and np.mean(steps < 2 * np.median(steps[steps > 0])) > 0.9
+    rises = steps[steps > 0]
+    return len(rises) > 0.3 * len(steps) and float(np.mean(steps < 2 * np.median(rises))) > 0.9
 
 
 def _name_signals(columns: list[Column], table: Table) -> None:

@@ -18,6 +18,9 @@ _STAMPS_AT_ONCE = 8192
 _MILLISECOND = 1_000_000
 ASK_FOR_RATE = "Give the sampling rate with --rate."
 
+# Blocks of stamps, with the number of periods from the sample before to each.
+_Steps = Iterator[tuple[np.ndarray, np.ndarray]]
+
 
 @dataclass
 class Timeline:
@@ -133,20 +136,20 @@ def _fit_line(blocks: Callable[[], Iterator[np.ndarray]], timeline: Timeline) ->
     period = SECOND / timeline.rate
     rounding = _rounding(next(blocks()), period)
 
-    def steps() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def steps() -> _Steps:
         previous = 0
         for block in blocks():
             lengths, previous = np.diff(block, prepend=previous), block[-1]
             is_gap = lengths > period + max(period / 2, 1.05 * rounding)
             yield block, np.where(is_gap, np.round(lengths / period), 1.0)
 
-    ends = [(block[-1], periods.sum()) for block, periods in steps()]
-    periods = sum(count for _, count in ends) - 1
-    tolerance = max(0.75 * period, (1.1 if periods < timeline.count else 2.1) * rounding)
-    for rate in (timeline.rate, periods * SECOND / max(ends[-1][0], 1)):
+    periods = sum(block.sum() for _, block in steps())
+    has_gaps = periods > timeline.count
+    tolerance = max(0.75 * period, (2.1 if has_gaps else 1.1) * rounding)
+    for rate in (timeline.rate, _best_rate(steps(), period)):
         if abs(rate / timeline.rate - 1) < _RATE_TOLERANCE and _strays(steps(), rate) <= tolerance:
             timeline.true_rate = rate
-            if periods >= timeline.count:
+            if has_gaps:
                 holed = from_steps((block for _, block in steps()), rate)
                 timeline.stamps, timeline.gaps = holed.stamps, holed.gaps
             return True
@@ -162,14 +165,25 @@ def _rounding(stamps: np.ndarray, period: float) -> int:
     return 0
 
 
-def _strays(steps: Iterable[tuple[np.ndarray, np.ndarray]], rate: float) -> float:
-    """The range of the differences between stamps and their places on a line."""
-    low, high, position = 0.0, 0.0, -1.0
+def _errors(steps: _Steps, period: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each sample's number, counting the lost ones, and how far its stamp is off the line."""
+    position = -1.0
     for stamps, periods in steps:
         positions = position + np.cumsum(periods)
-        errors = stamps - positions * (SECOND / rate)
-        low, high, position = min(low, errors.min()), max(high, errors.max()), positions[-1]
-    return high - low
+        yield positions, stamps - positions * period
+        position = positions[-1]
+
+
+def _best_rate(steps: _Steps, period: float) -> float:
+    """The rate of the least-squares line."""
+    sums = [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in _errors(steps, period)]
+    count, x, y, xx, xy = np.sum(sums, axis=0)
+    return float(SECOND / max(period + (count * xy - x * y) / (count * xx - x * x), 1.0))
+
+
+def _strays(steps: _Steps, rate: float) -> float:
+    """The range of the stamps' distances from a line."""
+    return np.ptp([(errors.min(), errors.max()) for _, errors in _errors(steps, SECOND / rate)])
 
 
 def _regularise(blocks: Iterable[np.ndarray], timeline: Timeline) -> None:

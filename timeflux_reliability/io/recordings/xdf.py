@@ -19,6 +19,7 @@ from timeflux_reliability.io.recordings.contents import (
 )
 from timeflux_reliability.io.recordings.markers import (
     check_marker_count,
+    holds_codes,
     trigger_onsets,
 )
 from timeflux_reliability.io.recordings.options import ReadOptions
@@ -183,9 +184,8 @@ def _location(entry: Header) -> list[float]:
 def _add_trigger(contents: Contents, samples: Spool, wanted: str | None) -> list[str]:
     """Without a marker stream, take the markers from a trigger channel, and return its name."""
     for column, name in enumerate(contents.names):
-        if name == wanted or (
-            not wanted and contents.kinds.get(name, channel_kind(name)) == "stim"
-        ):
+        is_trigger = contents.kinds.get(name, channel_kind(name)) == "stim" and not wanted
+        if name == wanted or (is_trigger and holds_codes(next(samples.column(column)))):
             contents.kinds[name] = "stim"
             onsets = trigger_onsets(samples.column(column))
             contents.markers = [Event(contents.timeline.at(i), label) for i, label in onsets]
