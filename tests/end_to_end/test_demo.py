@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.support.commands import completed, invoke
@@ -22,6 +24,9 @@ def test_each_demo_finds_every_fault(tmp_path, graph):
     assert "Dashboard" not in result.stdout
     assert ("Unguarded" in result.stdout) == (graph != "monitor")
     assert (tmp_path / "report.html").exists()
+    if graph == "mrd":
+        whole_run = re.search(r"Whole run +AUC (\S+) +AUC (\S+)", result.stdout)
+        assert float(whole_run[1]) > max(0.65, float(whole_run[2]))
     if graph in ("p300", "errp"):
         guarded, unguarded = while_floating(tmp_path)
         assert guarded.auc > max(0.8, unguarded.auc)

@@ -10,16 +10,17 @@ from rich import box
 from rich.table import Table
 
 from timeflux_reliability.cli.console import Narrator, plain_console
-from timeflux_reliability.io.event_text import listing, names_of
+from timeflux_reliability.io.event_text import cause_text, listing, names_of
 from timeflux_reliability.io.run_folder import RunEvent, read_run
 from timeflux_reliability.io.text import terminal_safe
-from timeflux_reliability.report.findings import Findings, Scores
+from timeflux_reliability.report.findings import Episode, Findings, Scores
 from timeflux_reliability.runtime.demo import UNGUARDED
 from timeflux_reliability.runtime.engine import Happening
 
 _OUTCOMES = ("prediction", "abstained")
 _FASTEST_SHOWN_SECONDS = 1.0
 _FEWEST_FOR_AUC = 10
+_POP_SECONDS = 0.5
 # Seconds after its marker in which a simulated movement shows, and in which the rest before does.
 _MOVING, _RESTING = (1.0, 3.0), (-2.0, 0.0)
 
@@ -107,21 +108,21 @@ def _end(fault: RunEvent) -> float:
 
 
 def _diagnosis(fault: RunEvent, run: Findings) -> list[str]:
-    """The last cause given while the fault lasted, and how long it took to name every channel."""
-    is_pop = fault.data["kind"] == "pop"
-    start, stop = (fault.time - 0.1, fault.time + 1) if is_pop else (fault.time, _end(fault))
-    causes: dict[str, str] = {}
-    delay = 0.0
-    for time, label, data in run.events:
-        if label == ("pop" if is_pop else "channel_faulty") and start <= time <= stop:
-            for name in set(names_of(data)) & set(names_of(fault.data)):
-                delay = delay if name in causes else time - fault.time
-                causes[name] = data.get("cause", "pop")
-    found = " and ".join(sorted(set(causes.values()))) or "missed"
-    if causes and len(causes) < len(names_of(fault.data)):
-        found += f" ({listing(sorted(causes))} only)"
-    wait = f"{delay:.1f} s" if causes and not is_pop else ""
-    return [_name(fault), f"{fault.time:.0f} s", found, wait]
+    """The cause given for a fault, and how long it took to flag every one of its channels."""
+    row, channels = [_name(fault), f"{fault.time:.0f} s"], set(names_of(fault.data))
+    if fault.data["kind"] == "pop":
+        pops = [pop for pop in run.named("pop") if abs(pop.time - fault.time) < _POP_SECONDS]
+        return [*row, "pop" if any(channels & set(names_of(p.data)) for p in pops) else "missed"]
+    first: dict[str, Episode] = {}
+    for episode in run.faults:
+        if fault.time <= episode.start <= _end(fault):
+            first = dict.fromkeys(channels & set(episode.channels), episode) | first
+    if not first:
+        return [*row, "missed"]
+    causes = listing(sorted({cause_text(episode.diagnosis.data) for episode in first.values()}))
+    if missed := sorted(channels - first.keys()):
+        causes += f"; {listing(missed)} missed"
+    return [*row, causes, f"{max(e.start for e in first.values()) - fault.time:.1f} s"]
 
 
 def _phases(injected: list[RunEvent]) -> Iterator[_Phase]:
@@ -158,7 +159,7 @@ def _separation(run: Findings, phase: _Phase) -> str:
     table = read_run(run.folder).feedback
     if not moves or table.empty:
         return ""
-    feedback = table.iloc[:, 0].dropna()
+    feedback = -table.iloc[:, 0].dropna()  # a z-score of power, which falls in a movement
     offsets = feedback.index.to_numpy()[:, None] - np.array(moves)
     moving, resting = (((a <= offsets) & (offsets < b)).any(axis=1) for a, b in (_MOVING, _RESTING))
     if not (moving.any() and resting.any()):

@@ -72,7 +72,7 @@ def _electrodes(run: Findings) -> list[str]:
         lines.append(f"{counted(len(pops), 'pop')}, on {where}")
     for episode in run.episodes:
         until = "the end" if episode.stop is None else f"{episode.stop:.1f} s"
-        what = f"{listing(episode.channels)}: {cause_text(episode.last.data)}"
+        what = f"{listing(episode.channels)}: {cause_text(episode.diagnosis.data)}"
         lines.append(f"{what} from {episode.start:.1f} s to {until}")
     if run.reliability:
         return lines or ["no fault found"]

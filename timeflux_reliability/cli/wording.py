@@ -35,5 +35,8 @@ def describe(label: str, data: dict[str, Any]) -> tuple[str, str] | None:
     if label in ("calibrated", "recalibrated"):
         cause = f" ({text_of(data, 'reason').rstrip('.')})" if label == "recalibrated" else ""
         text = f"{label.capitalize()}{cause}: {calibration_text(data)}"
-    sentences = (part.rstrip(".") for part in (text, text_of(data, "advice")) if part)
+    advice = text_of(data, "advice")
+    if "cause" in data:  # "C3: flat" needs no "C3 is flat."
+        advice = advice.split(f" {data['cause']}. ", 1)[-1]
+    sentences = (part.rstrip(".") for part in (text, advice) if part)
     return " ".join(f"{sentence}." for sentence in sentences), style

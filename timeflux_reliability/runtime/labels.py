@@ -20,6 +20,8 @@ def check_classes(app: App, listener: Listener) -> None:
     """Refuse a class that no marker bears, and warn if nothing will calibrate the decoder."""
     sources, decoders = nodes_of(app, "FileSource"), nodes_of(app, "Classifier")
     users = decoders or nodes_of(app, "Epocher")
+    if "CLASSES" in app.variables:  # MRD feedback needs no cues, but those asked for must exist
+        users = users or nodes_of(app, "Mrd")
     if len(sources) != 1 or not users or _has_other_markers(app):
         return
     tested, calibrated = _markers(sources[0]["params"])
