@@ -14,12 +14,12 @@ NAMES = ["C3", "Cz", "C4", "Pz"]
 PATIENCE = 60
 
 
-def wait_for(condition, tick=lambda: None, patience=PATIENCE):
+def wait_for(condition, tick=lambda: None, patience=PATIENCE, pause=0.005):
     deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         tick()
-        time.sleep(0.005)
+        time.sleep(pause)
     return result
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timeflux_reliability.dsp.timing import SECOND
-from timeflux_reliability.io.jitter import Gap, JitterFilter, burst_ends
+from timeflux_reliability.io.jitter import EXACT, Gap, JitterFilter, burst_ends
 
 WARM_UP_SECONDS = 0.5
 # After a disturbance, stamps that stay exact for this long are believed again.
@@ -51,10 +51,8 @@ class Regulariser:
 
     def __init__(self, rate: float) -> None:
         self._period = SECOND / rate
-        self._precision = 2000.0  # exact stamps may have been rounded to microseconds
         self._warm_up: list[int] | None = []
         self._filter: JitterFilter | None = None
-        self._shift = 0
         self._last = self._exact_run = 0
         self._jumped: int | None = None
         self._held: np.ndarray | None = None
@@ -64,14 +62,13 @@ class Regulariser:
     @property
     def shift(self) -> int:
         """What is added to the sender's stamps because its clock was set back (ns)."""
-        return self._shift + (round(self._filter.shift) if self._filter else 0)
+        return round(self._filter.shift) if self._filter else 0
 
     def push(self, stamps: np.ndarray, samples: np.ndarray) -> Timed:
         """Take int64 nanosecond `stamps` and (time, channel) `samples`."""
-        if len(stamps) and self._held is None and self._warm_up is None and not self._filter:
-            times = stamps + self._shift
-            if self._continue_exactly(times.tolist()):
-                return Timed(times, samples, [])
+        exact = self._held is None and self._warm_up is None and not self._filter
+        if exact and self._continue_exactly(stamps.tolist()):
+            return Timed(stamps, samples, [])
         self._held = samples if self._held is None else np.concatenate([self._held, samples])
         for stamp in stamps.tolist():
             self._take(stamp)
@@ -90,7 +87,7 @@ class Regulariser:
         return self._release()
 
     def _continue_exactly(self, times: list[int]) -> bool:
-        last, low, high = self._last, self._period - self._precision, self._period + self._precision
+        last, low, high = self._last, self._period - EXACT, self._period + EXACT
         for time in times:
             if not low <= time - last <= high:
                 return False
@@ -113,15 +110,15 @@ class Regulariser:
             if len(self._warm_up) >= max(4, WARM_UP_SECONDS * SECOND / self._period):
                 self._begin(self._warm_up)
         elif self._filter:
-            self._take_jittery(self._filter, stamp + self._shift)
+            self._take_jittery(self._filter, stamp)
         else:
-            self._take_exact(stamp + self._shift)
+            self._take_exact(stamp)
 
     def _begin(self, stamps: list[int]) -> None:
         self._warm_up = None
         steps = np.diff(stamps)
         if len(steps):
-            usual = steps[np.abs(steps - np.sort(steps)[len(steps) // 2]) <= self._precision]
+            usual = steps[np.abs(steps - np.sort(steps)[len(steps) // 2]) <= EXACT]
             if len(usual) > len(steps) / 2 and 0.4 < usual.mean() / self._period < 2.5:
                 self._period = float(usual.mean())
         if all(self._periods(step) for step in steps.tolist()):
@@ -137,7 +134,7 @@ class Regulariser:
     def _periods(self, step: int) -> int:
         """How many whole periods `step` is, or 0."""
         count = round(step / self._period)
-        return count if count > 0 and abs(step - count * self._period) <= self._precision else 0
+        return count if count > 0 and abs(step - count * self._period) <= EXACT else 0
 
     def _take_exact(self, stamp: int) -> None:
         if self._jumped is not None:
@@ -166,13 +163,15 @@ class Regulariser:
             self._filter.take(stamp)
 
     def _take_jittery(self, jitter: JitterFilter, stamp: int) -> None:
-        exact = abs(stamp - self._last - self._period) <= self._precision
+        exact = abs(stamp - self._last - self._period) <= EXACT
         self._exact_run = self._exact_run + 1 if exact else 0
         self._last = stamp
         jitter.take(stamp)
-        if self._exact_run * self._period > _EXACT_SECONDS * SECOND and jitter.agrees(stamp):
-            self._last += round(jitter.shift)
-            self._shift, self._filter = self.shift, None
+        settled = self._exact_run * self._period > _EXACT_SECONDS * SECOND
+        if (settled and jitter.agrees(stamp, 0.1 * self._period)) or (
+            self._exact_run and jitter.undisturbed and jitter.agrees(stamp, EXACT)
+        ):
+            self._filter = None
 
 
 class OffsetFollower:

@@ -170,11 +170,10 @@ class LiveSignal:
         )
         events = []
         for gap in timed.gaps:
-            index = int(np.searchsorted(timed.times, gap.time))
-            if index or not self.lost:
+            if gap.time > timed.times[0] or not self.lost:
                 data = {"stream": name, "duration": round(gap.missing / SECOND, 6)}
                 data["samples"] = round(gap.missing / period)
-                stamp = int(times[min(index, len(times) - 1)])
+                stamp = gap.time + int(times[-1] - timed.times[-1])
                 events.append(Event(stamp, "gap", data))
         if self.lost:
             self.lost = False

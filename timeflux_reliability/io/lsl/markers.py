@@ -36,7 +36,8 @@ def decode_marker(values: Sequence[Any]) -> tuple[str, dict[str, Any]]:
         key = next(
             (key for key in _LABEL_KEYS if isinstance(fields.get(key), str | int | float)), ""
         )
-        label = marker_label(fields.pop(key)) if key else label
+        label = fields.pop(key) if key else label
+        label = label if isinstance(label, str) else marker_label(label)
         nested = fields.pop("data") if isinstance(fields.get("data"), dict) else {}
         data = {**fields, **nested}
     if len(others) == 1 and (fields := _json_object(others[0])) is not None:

@@ -1,0 +1,97 @@
+"""BrainFlowInput, on BrainFlow's synthetic board."""
+
+import time
+
+import numpy as np
+import pytest
+
+from tests.support.commands import ROOT, completed
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.io import brainflow_reader
+from timeflux_reliability.io.live import signal
+from timeflux_reliability.io.run_folder import read_run
+from timeflux_reliability.nodes import BrainFlowInput
+
+BoardShim = pytest.importorskip("brainflow.board_shim").BoardShim
+
+
+@pytest.fixture
+def board(monkeypatch):
+    """Watches the synthetic board: its sessions and all that it sends. It can be unplugged."""
+
+    class Watch:
+        def __init__(self):
+            self.sessions, self.data, self.unplugged = [], [], None
+
+    watch, read = Watch(), BoardShim.get_board_data
+
+    def get_board_data(shim):
+        if shim not in watch.sessions:
+            watch.sessions.append(shim)
+        watch.data.append(read(shim)[:, : 0 if shim is watch.unplugged else None])
+        return watch.data[-1]
+
+    monkeypatch.setattr(BoardShim, "get_board_data", get_board_data)
+    return watch
+
+
+def test_eeg_with_markers_from_the_board_and_from_lsl(lab, board):
+    cues = lab.markers()
+    heard = lab.listen(BrainFlowInput("synthetic")).connect(cues)
+    heard.receive(1)
+    board.sessions[0].insert_marker(7)
+    cues.mark("left", 0.0)  # now
+    now = time.time_ns()
+    assert heard.expect("left")[0].time == pytest.approx(now, abs=5e9)
+    assert heard.times[0] < heard.expect("7")[0].time
+
+    rows = BoardShim.get_eeg_channels(-1)
+    np.testing.assert_array_equal(heard.samples, np.hstack(board.data)[rows].T[: heard.count])
+    assert heard.names == BoardShim.get_eeg_names(-1)
+    assert (heard.meta["rate"], heard.meta["simulated"]) == (250, True)
+    assert np.median(np.diff(heard.times)) == pytest.approx(4e6, rel=0.1)
+    heard.node.terminate()
+    assert not board.sessions[0].is_prepared()
+
+
+def test_a_silent_board_is_opened_again_and_keeps_the_users_names(lab, board, monkeypatch):
+    monkeypatch.setattr(signal, "SILENCE_SECONDS", 0.3)
+    monkeypatch.setattr(brainflow_reader, "_RECONNECT_SECONDS", 0.4)
+    names = [f"E{number}" for number in range(16)]
+    heard = lab.listen(BrainFlowInput(-1, markers="off", channels=names))
+    heard.receive(1)
+    board.unplugged = board.sessions[0]
+    assert heard.expect("stream_lost")[0].data["stream"] == "synthetic"
+    heard.expect("stream_restored")
+    assert heard.names == names
+    assert (np.diff(heard.times) > 0).all()
+
+
+def test_a_board_that_cannot_be_opened(lab, tmp_path):
+    connection = {"file": tmp_path / "absent.csv", "master_board": "synthetic"}
+    heard = lab.listen(BrainFlowInput("playback_file", connection, markers="off"))
+    with pytest.raises(InputError, match="cannot read the board playback_file"):
+        heard.receive(1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["cytn"], "Did you mean 'cyton'"),
+        (["cyton", {"serial": "COM3"}], "Did you mean 'serial_port'"),
+        (["cyton", {"ip_port": "many"}], "ip_port cannot be 'many'"),
+        (["cyton", "COM3"], "connection must be like"),
+    ],
+)
+def test_bad_parameters(arguments, message):
+    with pytest.raises(InputError, match=message):
+        BrainFlowInput(*arguments)
+
+
+def test_the_example_graph_runs(tmp_path):
+    example = ROOT / "graphs" / "examples" / "brainflow.yaml"
+    arguments = "--duration", 1, "--out", "out"
+    status, output = completed(tmp_path, "run", example, *arguments)
+    assert status == 0, output
+    assert read_run(tmp_path / "out").info["rate"] == 250
+    assert (tmp_path / "out" / "recording.xdf").stat().st_size > 200 * 16 * 8
