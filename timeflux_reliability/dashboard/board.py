@@ -56,7 +56,7 @@ class Board:
             self._note(event)
             return
         self.stage.hear_marker(event)
-        if event.label != PHASE:
+        if event.label not in (PHASE, "fault_injected"):
             self.decoder.count_marker(event.label)
 
     def hear(self, event: Event) -> None:
@@ -91,6 +91,8 @@ class Board:
             return "No calibration is running."
         if label in ("recalibrate", "save_calibration") and decoder.calibration is None:
             return "There is no calibration yet."
+        if label == "save_calibration" and decoder.measures_mrd:
+            return "A rest is learned afresh in each run, and cannot be saved."
         for name in channels:
             excluded = name in faults and faults[name].data.get("cause") == "excluded"
             if excluded == (label == "exclude_channel"):

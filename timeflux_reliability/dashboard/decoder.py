@@ -1,6 +1,5 @@
 """What the decoder is doing."""
 
-import math
 from collections import Counter, deque
 from typing import Any
 
@@ -37,9 +36,9 @@ class Decoder:
         return calibrated or list(self.values)
 
     @property
-    def trainable(self) -> bool:
-        """False without a decoder, and for MRD feedback, which needs no calibration."""
-        return self.present and list(self.values) != ["mrd"]
+    def measures_mrd(self) -> bool:
+        """True for MRD feedback, whose calibration is a rest and not a set of trials."""
+        return list(self.values) == ["mrd"]
 
     def add_feedback(self, time: int, columns: list[str], row: np.ndarray) -> None:
         """Take the newest row of continuous feedback."""
@@ -103,5 +102,4 @@ def _probabilities(data: dict[str, Any]) -> dict[str, float]:
     given = data.get("probabilities")
     if not isinstance(given, dict):
         return {}
-    numbers = {str(label): number_of(given, label) or 0.0 for label in given}
-    return {label: round(value, 3) for label, value in numbers.items() if math.isfinite(value)}
+    return {str(label): round(number_of(given, label) or 0.0, 3) for label in given}

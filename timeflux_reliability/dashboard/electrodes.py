@@ -18,6 +18,7 @@ class Electrodes:
 
     def __init__(self) -> None:
         self.faults: dict[str, Event] = {}
+        self.since: dict[str, int] = {}  # the first alarm, which a clearer cause does not move
         self.montage: Event | None = None
         self.learning: Event | None = None
         self.pops: deque[Event] = deque(maxlen=64)
@@ -36,7 +37,10 @@ class Electrodes:
     def hear(self, event: Event) -> None:
         """Follow a finding."""
         if event.label == "channel_faulty":
-            self.faults.update(dict.fromkeys(names_of(event.data), event))
+            for name in names_of(event.data):
+                if name not in self.faults:
+                    self.since[name] = event.time
+                self.faults[name] = event
         elif event.label == "channel_recovered":
             for name in names_of(event.data):
                 self.faults.pop(name, None)
@@ -58,7 +62,7 @@ class Electrodes:
         groups: dict[int, tuple[list[str], Event]] = {}
         for name, event in self.faults.items():
             groups.setdefault(id(event), ([], event))[0].append(name)
-        return sorted(groups.values(), key=lambda group: -group[1].time)
+        return sorted(groups.values(), key=lambda group: -self.since[group[0][0]])
 
     def progress(self, now: int) -> dict[str, Any] | None:
         """How far the baseline has come, while it is being learned."""

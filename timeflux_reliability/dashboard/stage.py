@@ -11,6 +11,7 @@ from timeflux_reliability.io.event_text import names_of, number_of, text_of
 
 _TASK_BY_LABEL = {label: task for task, usual in DEFAULTS.items() for label in usual.classes}
 _FLASHES = ("target", "nontarget")  # too fast for a browser: the sender shows them itself
+_HOLD = 4 * SECOND  # feedback stays frozen this long after an abstained trial, or to the next cue
 
 
 class Cursor:
@@ -73,8 +74,9 @@ class Stage:
         self._classes: list[str] = []
         self._cue: Event | None = None
         self._cue_stops = 0
-        self._cues = 0
-        self._outcome: dict[str, Any] | None = None
+        self._verdict: dict[str, float] = {}  # shown if there is no continuous feedback
+        self._held: dict[str, float] | None = None  # the feedback at an abstention
+        self._held_until = 0
         self._now = 0
         self.phase: Event | None = None
         self.trial = 0
@@ -92,10 +94,12 @@ class Stage:
         """Follow a finding; the decoder has heard it first."""
         if event.label == "undo":
             self._cursor.undo(number_of(event.data, "onset"))
-        elif event.label in ("prediction", "abstained") and self._cue is not None:
+        elif event.label in ("prediction", "abstained"):
             onset = number_of(event.data, "onset")
-            if onset is None or onset > self._cue.time / SECOND - 0.1:
-                self._outcome = self._decoder.trials[-1]
+            if onset is None or self._cue is None or onset > self._cue.time / SECOND - 0.1:
+                self._held_until = max(self._now, self._cue_stops) + _HOLD
+                self._verdict = self._decoder.trials[-1].get("probabilities", {})
+                self._held = self._decoder.values if event.label == "abstained" else None
 
     def advance(self, now: int) -> None:
         """Move on to stream time `now`."""
@@ -105,6 +109,8 @@ class Stage:
             self._coming.remove(event)
             self._show(event)
         self._cursor.advance(self._now)
+        if self._now > self._held_until:
+            self._held = None
 
     def next_change(self) -> float | None:
         """Seconds until a marker is due."""
@@ -116,19 +122,16 @@ class Stage:
         """The state of the subject's page."""
         decoder, cursor = self._decoder, self._cursor
         showing = self._cue is not None and self._now < self._cue_stops
-        abstained = self._outcome is not None and self._outcome["outcome"] == "abstained"
         feedback = {
-            "values": decoder.values or (self._outcome or {}).get("probabilities", {}),
-            "frozen": abstained or decoder.why_frozen(self._now) is not None,
-            "result": (self._outcome or {}).get("result"),
+            "values": self._held if self._held is not None else decoder.values or self._verdict,
+            "frozen": self._held is not None or decoder.why_frozen(self._now) is not None,
         }
         return {
-            "task": "mrd" if list(decoder.values) == ["mrd"] else self._task,
+            "task": "mrd" if decoder.measures_mrd else self._task,
             "classes": self._classes or decoder.classes,
             "phase": self.phase and text_of(self.phase.data, "phase"),
             "trial": self.trial,
             "cue": self._cue.label if self._cue and showing else None,
-            "cues": self._cues,
             "feedback": None if decoder.calibrating or decoder.fitting else feedback,
             "cursor": {
                 "position": cursor.position,
@@ -156,9 +159,8 @@ class Stage:
     def _show_cue(self, event: Event) -> None:
         if self.phase is None:
             self._task = _TASK_BY_LABEL.get(event.label, "motor_imagery")
-        self._cue, self._outcome = event, None
+        self._cue, self._verdict, self._held = event, {}, None
         self._cue_stops = event.time + nanoseconds(number_of(event.data, "duration") or 4)
-        self._cues += 1
         self.trial += 1
         if self._task == "errp":
             correct = (self._classes or DEFAULTS["errp"].classes)[0]

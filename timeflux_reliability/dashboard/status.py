@@ -77,7 +77,7 @@ def log(board: Board) -> dict[str, Any]:
     """The recent findings and commands, the newest first."""
     lines = [
         {"time": board.seconds(event.time), "text": describe(event.label, event.data)}
-        for event in reversed(board.log)
+        for event in sorted(board.log, key=lambda event: event.time)[::-1]
     ]
     return {"type": "log", "lines": lines}
 
@@ -99,8 +99,11 @@ def _headline(board: Board, clock: int, problems: list[Problem]) -> Headline:
     if electrodes.learning is not None:
         return Headline("learning", "Learning the baseline", "Ask the subject to sit still.")
     reliability = electrodes.reliability(stream.newest)
-    if reliability is None or np.isnan(reliability).all():
-        return Headline("waiting", "The electrodes are not being judged", "No scores are arriving.")
+    if reliability is None or np.isnan(reliability).any():
+        which = "The" if reliability is None else "Some"
+        return Headline(
+            "waiting", f"{which} electrodes are not judged", "No scores arrive for them."
+        )
     if "caution" in worst:
         return Headline("caution", worst["caution"].title, worst["caution"].advice)
     used = len(stream.names) - len(electrodes.faults)
@@ -151,7 +154,8 @@ def _electrode_problems(board: Board, stream: Stream) -> Iterator[Problem]:
 
     def problem(level: str, title: str, event: Event, names: list[str]) -> Problem:
         advice, cause = text_of(event.data, "advice"), text_of(event.data, "cause")
-        return Problem(level, title, advice, board.seconds(event.time), tuple(names), cause)
+        since = board.seconds(electrodes.since[names[0]] if names else event.time)
+        return Problem(level, title, advice, since, tuple(names), cause)
 
     if montage := electrodes.montage:
         yield problem("alarm", f"Montage changed: {text_of(montage.data, 'reason')}", montage, [])
@@ -194,14 +198,11 @@ def _decoder(board: Board) -> dict[str, Any] | None:
             decoder.calibration.label.title(),
             calibration_text(decoder.calibration.data),
         )
-    elif decoder.trainable:
-        state, detail = "Not calibrated", ""
     else:
-        state, detail = "Feedback against rest", ""
+        state, detail = "Not calibrated", ""
     return {
         "state": state,
         "detail": detail,
-        "trainable": decoder.trainable,
         "values": list(decoder.values.items()),
         "frozen": decoder.why_frozen(board.stream.newest) if board.stream else None,
         "trials": list(decoder.trials),

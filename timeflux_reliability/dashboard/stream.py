@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Mapping
+from concurrent.futures import Future
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from timeflux_reliability.dashboard.strip import Strip
+from timeflux_reliability.dsp.background import in_background
 from timeflux_reliability.dsp.flat_map import flatten
 from timeflux_reliability.dsp.names import eeg_mask
 from timeflux_reliability.dsp.positions import locate
@@ -44,8 +46,11 @@ class Stream:
         self.repaired = Strip(step, self.raw.length, len(self.names))
 
     @cached_property
-    def places(self) -> list[list[float] | None]:
-        """Where each EEG channel is on the head map."""
+    def places(self) -> Future[list[list[float] | None]]:
+        """Where each EEG channel is on the head map. Looking up names may have to load MNE."""
+        return in_background(self._locate)
+
+    def _locate(self) -> list[list[float] | None]:
         points = flatten(locate(self.names, self.meta.get("positions")))
         return [point.round(3).tolist() if np.isfinite(point).all() else None for point in points]
 

@@ -47,12 +47,12 @@ class OperatorViewer:
     def updates(self, board: Board, clock: int) -> Iterator[Message]:
         """The messages that bring the page up to date."""
         stream = board.stream
-        if stream is not None and stream is not self._stream:
+        if stream is not None and stream is not self._stream and stream.places.done():
             self._stream, self._channels, self._history_bin = stream, [], 0
             yield {
                 "type": "layout",
                 "names": stream.names,
-                "places": stream.places,
+                "places": stream.places.result(),
                 "step": stream.raw.step / SECOND,
                 "bins": stream.raw.length,
             }
@@ -62,7 +62,11 @@ class OperatorViewer:
         if clock >= self._status_due or board.finished:
             self._status_due = clock + _STATUS_INTERVAL
             yield status.status(board, clock)
-        if stream is not None and stream is board.stream and clock >= self._traces_due:
+        if (
+            stream is not None
+            and stream is self._stream is board.stream
+            and clock >= self._traces_due
+        ):
             self._traces_due = clock + _TRACE_INTERVAL
             yield from [*self._traces(stream), *self._history(board, stream)]
 

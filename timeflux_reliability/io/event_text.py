@@ -103,6 +103,7 @@ def calibration_text(data: Mapping[str, Any]) -> str:
     left_out = names_of(data, "channels_left_out")
     parts = [
         f"{trials:.0f} trials" if trials else "",
+        f"{rest:.0f} s of rest" if (rest := number_of(data, "seconds")) else "",
         "" if score is None else f"{score:.0%} cross-validated",
         "no better than chance" if data.get("at_chance") else "",
         f"without {listing(left_out)}" if left_out else "",

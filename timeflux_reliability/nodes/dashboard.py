@@ -9,9 +9,7 @@ from timeflux.core.node import Node
 
 from timeflux_reliability.dashboard.access import Access
 from timeflux_reliability.dashboard.board import Board
-from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.nodes._inbox import Delivery, Inbox
-from timeflux_reliability.nodes._ports import write_events
 
 _SIGNALS = frozenset(["i", "i_raw", "i_reliability", "i_feedback"])
 
@@ -31,7 +29,6 @@ class Dashboard(Node):
         i_feedback (Port): The decoder's continuous output.
         i_patterns (Port): Accepted so that the edges can match RunWriter's; not shown.
         i_events* (Port): Findings of the baseline, pop remover, scorer and decoder.
-        o_events (Port): One `notice` for each page's address, which `run` and `demo` print.
 
     Args:
         host (str): The address to listen on. Any but a loopback address needs a `token`.
@@ -79,12 +76,10 @@ class Dashboard(Node):
 
     def _start(self) -> None:
         listener = self._access.listen()
-        self.address = self._access.url(listener.getsockname()[1])
-        subject = self._access.url(listener.getsockname()[1], "subject")
-        notices = [f"Dashboard: {self.address}", f"Subject's screen: {subject}"]
-        self.logger.info("%s  %s", *notices)
-        now = time.time_ns()
-        write_events(self.o_events, [Event(now, "notice", {"message": text}) for text in notices])
+        port = listener.getsockname()[1]
+        self.address = self._access.url(port)
+        self.logger.info("Dashboard: %s", self.address)
+        self.logger.info("Subject's screen: %s", self._access.url(port, "subject"))
         # The scheduler has by now created every port that has an edge.
         self._inbox.has_raw = "i_raw" in self.ports
         self._board.decoder.present = "i_feedback" in self.ports or "i_patterns" in self.ports

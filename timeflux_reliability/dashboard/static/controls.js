@@ -48,7 +48,7 @@ export class Controls {
       const refusal = refusals[button.dataset.command];
       button.disabled = Boolean(refusal);
       button.title = refusal ?? "";
-      if (button.classList.contains("trainable")) button.hidden = !decoder?.trainable;
+      if (button.classList.contains("for-decoder")) button.hidden = !decoder;
     }
   }
 

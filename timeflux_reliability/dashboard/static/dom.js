@@ -44,7 +44,13 @@ export function clockText(seconds) {
 
 export const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
-export const shorten = (text, most) => (text.length > most ? `…${text.slice(1 - most)}` : text);
+/** A channel's name for a tight spot: `EEG C3-REF` gives `C3`, and `EXG Channel 12` `EXG 12`. */
+export function shortName(name) {
+  const bare = name.replace(/^EEG[\s:_-]+(?=\D)|-ref$|\.+$/gi, "") || name;
+  if (bare.length <= 8) return bare;
+  const number = bare.match(/\d{1,4}$/);
+  return number ? `${bare.slice(0, 3)} ${number[0]}` : `${bare.slice(0, 7)}…`;
+}
 
 export function unpack(base64) {
   const text = atob(base64);
@@ -67,7 +73,7 @@ export function blank(canvas) {
   const pen = canvas.getContext("2d");
   pen.setTransform(ratio, 0, 0, ratio, 0, 0);
   pen.clearRect(0, 0, width, height);
-  pen.font = '11px system-ui, "Segoe UI", "Liberation Sans", sans-serif';
+  pen.font = '11px -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
   pen.textBaseline = "middle";
   return { pen, width, height };
 }

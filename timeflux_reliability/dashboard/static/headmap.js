@@ -1,12 +1,12 @@
 // The electrodes on a head, or in a grid. Each state has a shape of its own as well as a colour.
 
-import { element, setText, shape, shorten } from "./dom.js";
+import { element, setText, shape, shortName } from "./dom.js";
 
 const CIRCLE = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0";
 const SHAPES = {
   good: CIRCLE,
   doubtful: "M0-1.25L1.25 0L0 1.25L-1.25 0Z",
-  faulty: "M-1.02-1.02H1.02V1.02H-1.02Z",
+  faulty: "M-.96-.96H.96V.96H-.96Z",
   excluded: `${CIRCLE}M-.7.7L.7-.7`,
   unknown: CIRCLE,
 };
@@ -42,7 +42,11 @@ function radiusFor(points) {
 }
 
 function arrange(places) {
-  const known = places.filter(Boolean).map(([x, y]) => [x, -y]);
+  // Electrodes on the face and neck are drawn closer in, which leaves more room for the scalp.
+  const known = places.filter(Boolean).map(([x, y]) => {
+    const scale = Math.min(1, 0.5 + 0.62 / Math.hypot(x, y));
+    return [scale * x, -scale * y];
+  });
   if (known.length < 0.6 * places.length || !known.length) {
     const columns = Math.ceil(Math.sqrt(places.length));
     const pitch = Math.min(0.5, 2.3 / columns);
@@ -79,7 +83,7 @@ export class HeadMap {
 
   electrode(name, index) {
     const [x, y] = this.points[index];
-    const label = shorten(name.replace(/^EEG[\s:_-]+(?=\D)|-ref$|\.+$/gi, ""), 8);
+    const label = shortName(name);
     const node = shape("g", { transform: `translate(${x} ${y}) scale(${this.radius})` }, shape("path"), shape("title"));
     node.dataset.name = name;
     if (this.radius >= SMALLEST_LABELLED) {
@@ -108,12 +112,17 @@ export class HeadMap {
     this.pairs.replaceChildren(
       ...pairs.map((pair) => shape("polyline", { class: "pair", points: pair.map((index) => this.points[index]).join(" ") })),
     );
-    if (this.radius < SMALLEST_LABELLED) this.callouts.replaceChildren(...named.slice(0, 24).map((index) => this.callout(index)));
+    if (this.radius < SMALLEST_LABELLED) this.callouts.replaceChildren(...named.slice(0, 24).map((index) => this.callout(index, named)));
   }
 
-  callout(index) {
+  /** The name goes above its electrode, or below if another named one is just above. */
+  callout(index, named) {
     const [x, y] = this.points[index];
-    const transform = `translate(${x} ${y - 1.7 * this.radius}) scale(.005)`;
-    return shape("text", { class: "callout", "font-size": 17, transform }, shorten(this.names[index], 12));
+    const crowded = named.some((other) => {
+      const [right, down] = [this.points[other][0] - x, this.points[other][1] - y];
+      return Math.abs(right) < 0.25 && down > -0.15 && (down < 0 || (down === 0 && other < index));
+    });
+    const transform = `translate(${x} ${y + (crowded ? 1.5 * this.radius + 0.07 : -1.7 * this.radius)}) scale(.005)`;
+    return shape("text", { class: "callout", "font-size": 17, transform }, shortName(this.names[index]));
   }
 }

@@ -1,6 +1,6 @@
 // Reliability over time: a row a channel and a column a second. Brighter is worse.
 
-import { blank, colour, nextFrame, shorten, unpack } from "./dom.js";
+import { blank, colour, nextFrame, shortName, unpack } from "./dom.js";
 
 const LEFT = 58;
 const BOTTOM = 16;
@@ -43,7 +43,7 @@ export class History {
   /** Each channel has a row if there is room; else the worst do, and the rest share the last. */
   rows(room) {
     const count = this.names.length;
-    const all = this.names.map((name, index) => ({ label: shorten(name, 9), channels: [index] }));
+    const all = this.names.map((name, index) => ({ label: shortName(name), channels: [index] }));
     if (count <= room) return all;
     const trouble = new Float64Array(count);
     this.values.forEach((value, index) => {

@@ -1,12 +1,13 @@
 // Scrolling raw and repaired traces. Each bin of time holds the lowest and highest value in it.
 
-import { blank, clamp, colour, nextFrame, shorten, unpack } from "./dom.js";
+import { blank, clamp, colour, nextFrame, shortName, unpack } from "./dom.js";
 
 const LEFT = 58;
 const BOTTOM = 16;
 const LANE_PIXELS = 34;
 const MAX_LANES = 16;
 const CHANGED_MICROVOLTS = 0.5;
+const AGREEING_BINS = 8; // for less than this, the two agree by chance
 
 function median(values) {
   const finite = values.filter(Number.isFinite).sort();
@@ -80,7 +81,7 @@ export class Traces {
       pen.translate(LEFT, (row + 0.5) * lane);
       pen.textAlign = "right";
       pen.fillStyle = colour(faulty ? "bad" : "soft");
-      pen.fillText(`${faulty ? "■ " : ""}${shorten(this.names[channel], 9)}`, -8, 0, LEFT - 8);
+      pen.fillText(`${faulty ? "■ " : ""}${shortName(this.names[channel])}`, -8, 0, LEFT - 8);
       this.drawLane(pen, raw, repaired, pitch, lane / 2 - 1);
       this.drawPops(pen, this.names[channel], pitch, lane / 2);
       pen.restore();
@@ -103,11 +104,11 @@ export class Traces {
     const [rawLevel, level] = [median(raw), median(repaired)];
     let changed = false;
     pen.fillStyle = `${colour("info")}26`;
-    for (let bin = 0, start = null; bin <= this.bins; bin++) {
+    for (let bin = 0, start = null, stop = 0; bin <= this.bins + AGREEING_BINS; bin++) {
       const differs = Number.isFinite(repaired[2 * bin]) && !(same(2 * bin) && same(2 * bin + 1));
-      if (differs) start ??= bin;
-      else if (start !== null) {
-        pen.fillRect(start * pitch, -half, (bin - start) * pitch, 2 * half);
+      if (differs) [start, stop] = [start ?? bin, bin + 1];
+      else if (start !== null && bin - stop >= AGREEING_BINS) {
+        pen.fillRect(start * pitch, -half, (stop - start) * pitch, 2 * half);
         [start, changed] = [null, true];
       }
     }
