@@ -1,7 +1,5 @@
 """Runs the paper's metrics on arrays."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
 from timeflux_reliability.channels.paper import PAPER_METRICS
@@ -17,7 +15,7 @@ def judge(metric, names, samples, trained, *, chunk=None, times=None, unusable=N
     split, size = trained * RATE, chunk or len(times)
     assert scorer.push(times[:0], samples[:0]) == []
     assert scorer.push(times[:split], samples[:split]) == []
-    scorer.adopt(SimpleNamespace(spans=[(times[0], times[split - 1])], unusable=unusable or {}))
+    scorer.learn([(times[0], times[split - 1])], unusable or {})
     return [
         verdict
         for start in range(split, len(times), size)

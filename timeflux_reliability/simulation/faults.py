@@ -8,7 +8,7 @@ import numpy as np
 
 from timeflux_reliability.dsp.buffers import History
 from timeflux_reliability.dsp.filters import CausalFilter, hold_through_missing
-from timeflux_reliability.dsp.names import canonical_name, eeg_mask
+from timeflux_reliability.dsp.names import eeg_mask, find_name
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 from timeflux_reliability.errors import InputError, near_match, require_choice, require_number
@@ -82,21 +82,14 @@ def _parse_fault(entry: object) -> Fault:
     return Fault(**entry)
 
 
-def find_channel(name: str, names: Sequence[str]) -> int:
-    """The index of `name`, as written or else by its 10-05 name: `C3` finds `C3..`."""
-    if name in names:
-        return list(names).index(name)
-    wanted = canonical_name(name)
-    matches = [index for index, other in enumerate(names) if canonical_name(other) == wanted]
-    if len(matches) == 1:
-        return matches[0]
-    if matches:
-        options = " or ".join(repr(names[index]) for index in matches)
-        raise InputError(f"The channel {name!r} could be {options}. Write its name in full.")
-    raise InputError(
-        f"There is no channel {name!r}.{near_match(name, names)} "
-        f"The channels are: {', '.join(names)}."
-    )
+def _column(name: str, names: Sequence[str]) -> int:
+    index = find_name(name, names)
+    if index is None:
+        raise InputError(
+            f"There is no channel {name!r}.{near_match(name, names)} "
+            f"The channels are: {', '.join(names)}."
+        )
+    return index
 
 
 class _Levels:
@@ -189,7 +182,7 @@ class FaultInjection:
         positions: Mapping[str, Sequence[float]] | None,
         auxiliary: Collection[str],
     ) -> tuple[list[int], np.ndarray]:
-        columns = [find_channel(name, self._names) for name in fault.channels]
+        columns = [_column(name, self._names) for name in fault.channels]
         if len(set(columns)) < len(columns):
             raise InputError(f"The {fault.kind} fault names a channel twice: {fault.channels}.")
         columns = columns or np.flatnonzero(eeg_mask(self._names, auxiliary)).tolist()

@@ -1,4 +1,4 @@
-from types import SimpleNamespace
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -119,7 +119,7 @@ def test_only_the_spans_are_learned_and_the_old_model_serves_meanwhile(eeg):
     scorer, found = PAPER_METRICS["distance"](NAMES, RATE, window=5), []
     scorer.push(times[: 20 * RATE], samples[: 20 * RATE])
     for now, span, until in ((20, (0, 20), 50), (50, (0, 29), 60), (60, (31, 60), 70)):
-        scorer.adopt(SimpleNamespace(spans=[np.multiply(span, SECOND)], unusable={}))
+        scorer.learn([np.multiply(span, SECOND)], {})
         piece = slice(now * RATE, until * RATE)
         found.append(table(scorer.push(times[piece], samples[piece]), "deviation")[:, 6])
     assert found[1].min() > 5
@@ -128,8 +128,17 @@ def test_only_the_spans_are_learned_and_the_old_model_serves_meanwhile(eeg):
 
 def test_a_baseline_from_another_time_waits_for_enough_samples(eeg):
     scorer = PAPER_METRICS["laplacian"](NAMES, RATE)
-    scorer.adopt(SimpleNamespace(spans=[(-9, -1)], unusable={}))
+    scorer.learn([(-9, -1)], {})
     assert len(scorer.push(eeg[0][: 5 * RATE], eeg[1][: 5 * RATE])) > 0
+
+
+def test_copies_made_during_training_are_independent(eeg):
+    times, samples = eeg[0][: 30 * RATE], broken(eeg, 30)
+    scorer = PAPER_METRICS["laplacian"](NAMES, RATE)
+    scorer.push(times[: 20 * RATE], samples[: 20 * RATE])
+    scorer.learn([(0, 20 * SECOND)], {})
+    first, second = (deepcopy(scorer).push(times[20 * RATE :], samples[20 * RATE :]) for _ in "ab")
+    np.testing.assert_array_equal(table(first, "deviation"), table(second, "deviation"))
 
 
 def test_the_alarm_has_hysteresis():

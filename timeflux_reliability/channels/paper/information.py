@@ -75,7 +75,7 @@ class _InformationJudge:
         codes = self._quantise(samples)
         self._trained = self._count(codes).information()
         usual = self._training_deviations(codes)
-        self._threshold = np.quantile(usual, QUANTILE, axis=0)
+        self.threshold = np.quantile(usual, QUANTILE, axis=0)
         self._relative_threshold = np.quantile(_relative(usual), QUANTILE)
         self._live = self._count(codes[:0])
         self._window: deque[np.ndarray] = deque()
@@ -113,7 +113,7 @@ class _InformationJudge:
         deviation = deviations(self._live.information(), self._trained)
         # Every deviation sums over the whole head, so one fault or a change of state lifts all.
         stands_out = _relative(deviation) > self._relative_threshold
-        return deviation, (deviation > self._threshold) & stands_out
+        return deviation, (deviation > self.threshold) & stands_out
 
 
 class InformationMetric(PaperScorer):

@@ -34,7 +34,7 @@ class _OffsetJudge:
             for run in runs
             if len(run) >= 2 * self._trained_length
         ]
-        self._threshold = np.quantile(np.vstack(changes), QUANTILE, axis=0)
+        self.threshold = np.quantile(np.vstack(changes), QUANTILE, axis=0)
         self._levels = History(2 * length, training.features.shape[1])
 
     def update(self, time: int, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +46,7 @@ class _OffsetJudge:
         if length:
             change = np.abs((levels[-length:] - levels[-2 * length : -length]).mean(axis=0))
         # A steady drift makes the change grow with the window.
-        threshold = self._threshold * length / self._trained_length
+        threshold = self.threshold * length / self._trained_length
         return change, (change > threshold) & (length >= self._trained_length)
 
 

@@ -1,8 +1,9 @@
 """What the five metrics share: features kept as they come, training, and the alarm."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from copy import deepcopy
 from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple, Protocol
@@ -32,7 +33,9 @@ def require_window(window: object) -> float:
 
 
 class Judge(Protocol):
-    """A trained metric."""
+    """A trained metric, with each channel's 0.9 quantile of training deviations."""
+
+    threshold: np.ndarray
 
     def update(self, time: int, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each channel's deviation, and whether its threshold is exceeded."""
@@ -49,12 +52,12 @@ class Smoothed:
         self, score: Callable[[np.ndarray], np.ndarray], training_scores: np.ndarray, length: int
     ) -> None:
         self._score = score
-        self._threshold = np.quantile(training_scores, QUANTILE, axis=0)
-        self._mean = MovingMean(length, len(self._threshold))
+        self.threshold = np.quantile(training_scores, QUANTILE, axis=0)
+        self._mean = MovingMean(length, len(self.threshold))
 
     def update(self, time: int, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score = self._score(features[None])[0]
-        return self._mean.push(score), score > self._threshold
+        return self._mean.push(score), score > self.threshold
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ class PaperScorer(ABC):
         self._alarm = QuantileAlarm(names, self.length, self.alarm_rate, self.cause)
         self._dead_blocks = np.zeros(count, dtype=int)
         self._now = 0
-        self._waiting: BaselineModel | None = None
+        self._waiting: tuple[Sequence[tuple[int, int]], dict[int, str]] | None = None
         self._pending: _Pending | None = None
         self._trained: _Trained | None = None
 
@@ -146,8 +149,17 @@ class PaperScorer(ABC):
 
     def adopt(self, baseline: BaselineModel) -> None:
         """Train on the baseline's spans; the result judges from `training_seconds` later."""
-        self._waiting = baseline
+        self.learn(baseline.spans, baseline.unusable)
+
+    def learn(self, spans: Sequence[tuple[int, int]], unusable: Mapping[str, str]) -> None:
+        """`adopt`, given only the stretches of stream time and the causes of faulty channels."""
+        self._waiting = spans, {self.names.index(name): cause for name, cause in unusable.items()}
         self._start_training()
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """The usable channels' 0.9 quantiles of training deviations; empty before training."""
+        return self._trained.judge.threshold if self._trained else np.empty(0)
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
         """Take broadband (time, channel) microvolts; return the judgements that they complete."""
@@ -192,17 +204,16 @@ class PaperScorer(ABC):
         return self._history.samples.reshape(-1, len(self.names), *self.feature_shape)
 
     def _start_training(self) -> None:
-        baseline = self._waiting
-        if baseline is None or len(self._history) < _FEWEST_FEATURES:
+        if self._waiting is None or len(self._history) < _FEWEST_FEATURES:
             return
+        spans, unusable = self._waiting
         times = self._history.times.copy()
         inside = np.zeros(len(times), dtype=bool)
-        for start, stop in baseline.spans:
+        for start, stop in spans:
             inside |= (times >= start) & (times <= stop)
         if inside.sum() < _FEWEST_FEATURES:
             # The baseline is of another time, so what this stream has shown must do.
             inside[:] = True
-        unusable = {self.names.index(name): cause for name, cause in baseline.unusable.items()}
         features = self._features().copy()
         trained = in_background(lambda: self._prepare(times, features, inside, unusable))
         self._pending = _Pending(
@@ -227,7 +238,8 @@ class PaperScorer(ABC):
 
     def _take_over(self, pending: _Pending) -> None:
         """Waits only if training has outlasted its allowance, as it does in an unpaced replay."""
-        self._trained, self._pending = pending.trained.result(), None
+        # Copies of a scorer share the future, but each needs a judge of its own.
+        self._trained, self._pending = deepcopy(pending.trained.result()), None
         since = self._history.times > pending.asked
         for time, row in zip(self._history.times[since], self._features()[since], strict=True):
             self._trained.judge.update(int(time), row[self._trained.usable])

@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from timeflux_reliability import nodes
+from timeflux_reliability.channels.guard import Guard
+from timeflux_reliability.channels.paper import PAPER_METRICS
+from timeflux_reliability.dsp.positions import locate
+from timeflux_reliability.errors import InputError
+from timeflux_reliability.nodes._ports import make_frame, port_events
+from timeflux_reliability.simulation.subject import Subject
+
+
+@pytest.mark.parametrize("metric", PAPER_METRICS)
+def test_each_node_gives_its_metrics_verdicts_on_the_eeg_alone(metric):
+    subject = Subject("rest", 16, 100)
+    times, samples, _ = subject.read(2400)
+    samples[2000:, 0] = 0
+    options = {"window": 5} | ({"radius": 2} if metric in ("distance", "laplacian") else {})
+    baseline = nodes.Baseline(seconds=15)
+    scorer = getattr(nodes, f"{metric.capitalize()}Scorer")(**options)
+    columns = pd.Index([*subject.names, "EOG"])
+    baseline.i.data = make_frame(times, np.column_stack([samples, samples[:, 1]]), columns)
+    baseline.i.meta = {"rate": 100, "unpaced": True}
+    baseline.update()
+    scorer.i.data, scorer.i.meta = baseline.o.data, baseline.o.meta
+    scorer.i_model.data = baseline.o_model.data
+    scorer.update()
+
+    direct = PAPER_METRICS[metric](subject.names, 100, locate(subject.names), **options)
+    verdicts = Guard(subject.names, 100, 15, scorer=direct).push(times, samples, True).verdicts
+    assert list(scorer.o_reliability.data) == subject.names
+    np.testing.assert_allclose(scorer.o_deviation.data.iloc[0], verdicts[0].deviation)
+    assert {"Fz": "flat"}.items() <= {
+        event.data["channels"][0]: event.data.get("cause") for event in port_events(scorer.o_events)
+    }.items()
+
+
+@pytest.mark.parametrize("settings", [{"window": 0}, {"window": "long"}, {"radius": 3}])
+def test_bad_parameters_are_named(settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        nodes.DistanceScorer(**settings)

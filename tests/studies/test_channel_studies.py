@@ -1,0 +1,122 @@
+"""The studies `faults`, `noise` and `pops`, on simulated recordings."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from scipy import integrate, signal, stats
+
+from tests.support.commands import invoke
+from timeflux_reliability import nodes
+from timeflux_reliability.io.recordings import ReadOptions, open_recording
+from timeflux_reliability.simulation.subject import Subject
+from timeflux_reliability.studies.noise import selection_accuracy, with_noise
+from timeflux_reliability.studies.runs import Run, joined, load_run
+
+RATE = 100
+
+
+def record(path, paradigm, seconds, channels=8, padding=0):
+    subject = Subject(paradigm, channels, RATE, rest=1, calibration=0)
+    _, samples, events = subject.read(seconds * RATE)
+    samples = np.vstack([samples, np.zeros((padding, len(subject.names)))])
+    raw = mne.io.RawArray(samples.T * 1e-6, mne.create_info(subject.names, RATE, "eeg"), verbose=0)
+    onsets, labels = [event.time / 1e9 for event in events], [event.label for event in events]
+    raw.set_annotations(mne.Annotations(onsets, 0, labels))
+    raw.save(path, verbose="error")
+    return path
+
+
+def study(name, recording, *options):
+    """Run a study, build the node that it recommends, and return that and its tables."""
+    out = recording.parent / "out"
+    result = invoke("study", name, recording, "--jobs", 1, "--out", out, *options)
+    assert result.exit_code == 0, result.output
+    assert "data:image/png" in (out / "report.html").read_text(encoding="utf-8")
+    (entry,) = yaml.safe_load((out / "recommended.yaml").read_text())
+    getattr(nodes, entry["class"])(**entry.get("params", {}))
+    return entry, {path.stem: pd.read_csv(path) for path in out.glob("*.csv")}
+
+
+def test_the_fault_study_runs_every_experiment(tmp_path):
+    recording = record(tmp_path / "a_raw.fif", "rest", 110, channels=16)
+    options = "--metrics", "joint,information", "--caps", "all,16", "--faults", 1
+    entry, tables = study("faults", recording, *options)
+    assert entry["class"] == "JointScorer"
+    summary = tables["summary"].set_index("metric")
+    assert list(summary.index) == ["joint", "information"]
+    assert summary.loc["joint", "auc"] > 0.9 > summary.loc["information", "auc"]
+    assert summary.loc["joint", "gross_in_2s"] >= 75
+    assert tables["faults"].groupby("metric")["struck"].sum().nunique() == 1
+    swaps = tables["swaps"].query("metric == 'information'")
+    assert len(swaps.groupby(["window", "apart"])) == 6
+    assert (swaps.query("window == 35").eval("swapped / correct") > 1.5).all()
+    assert tables["script"].set_index("metric").loc["joint", "auc"] > 0.9
+    assert tables["pops"]["found"].all()
+
+
+def test_the_pop_study_orders_the_treatments(tmp_path):
+    entry, tables = study("pops", record(tmp_path / "a_raw.fif", "mrd", 70), "--pops", 2)
+    assert entry["params"] == {"mode": "rebuild"}
+    sdr = tables["pops"].groupby("treatment")["sdr"].median()
+    assert sdr["untreated"] + 15 < sdr["zero"] < sdr["rebuild"]
+    before = tables["courses"].query("time < 0 and treatment == 'untreated'").groupby("filter")
+    assert before["error_energy"].max()["causal"] == 0
+    assert before["error_energy"].min()["ideal"] > 0
+    rest = tables["mrd"].query("struck == 1").set_index("treatment")["rest"]
+    assert rest["untreated"] > 3 * rest["no pop"]
+    assert rest[["zero", "rebuild"]].tolist() == pytest.approx([rest["no pop"]] * 2, rel=0.2)
+
+
+def test_the_noise_study_finds_that_noise_hurts_and_averaging_helps(tmp_path):
+    _, tables = study("noise", record(tmp_path / "a_raw.fif", "p300", 160), "--snr", "50,-20")
+    accuracy = tables["accuracy"].pivot_table("accuracy", "averaged", "snr")
+    assert accuracy.loc[20, "clean"] > 0.9 > accuracy.loc[1, "clean"]
+    assert accuracy.loc[10, "-20"] < accuracy.loc[10, "50"] - 0.3
+    deviation = tables["levels"].groupby("snr")["deviation"].mean()
+    assert deviation["-20"] > 2 * deviation["clean"]
+
+
+def test_selection_accuracy_agrees_with_the_gaussian_integral():
+    others = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
+    found = selection_accuracy(others + 0.5, others, seed=0)
+    for count in (1, 4, 20):
+        apart = 0.5 * np.sqrt(count)
+        wins = integrate.quad(
+            lambda x, d=apart: stats.norm.pdf(x - d) * stats.norm.cdf(x) ** 5, -9, 9
+        )
+        assert found[count - 1] == pytest.approx(wins[0], abs=0.03)
+
+
+def test_noise_has_the_ratio_asked_for():
+    times, samples, _ = Subject("rest", 4, RATE).read(60 * RATE)
+    run = Run(times, samples, list("abcd"), RATE, {}, [])
+    noise = with_noise(run, 20, [0]).samples - samples
+    eeg, added = (signal.periodogram(x, RATE, axis=0)[1][60:2400].sum(0) for x in (samples, noise))
+    np.testing.assert_allclose(10 * np.log10(eeg / added), 20, atol=0.7)
+
+
+def test_runs_lose_their_padding_and_join_without_a_step(tmp_path):
+    path = record(tmp_path / "a_raw.fif", "rest", 20, padding=150)
+    run = load_run(open_recording(path, ReadOptions()))
+    assert run.seconds == 20
+    shifted = Run(run.times, run.samples + 5000, run.names, RATE, {}, [])
+    assert np.abs(np.diff(joined([run, shifted]).samples, axis=0)).max() < 100
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["faults", "--metrics", "distanse"], "Did you mean 'distance'"),
+        (["faults", "--caps", "16"], "lacks channels"),
+        (["faults"], "two runs, or one of 80 s"),
+        (["pops", "--pops", "0"], "--pops must be"),
+        (["noise"], "no markers"),
+    ],
+)
+def test_what_does_not_suit_is_named(tmp_path, arguments, message):
+    recording = record(tmp_path / "a_raw.fif", "rest", 45)
+    result = invoke("study", *arguments, recording, "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert message in " ".join(result.output.split())

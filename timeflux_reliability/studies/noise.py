@@ -1,0 +1,208 @@
+"""The study `noise`: P300 accuracy and the information deviation as every channel gets noisier.
+
+This is Experiment III of Sagha and others. Training is on clean signal, and testing on noisy.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from timeflux_reliability.channels.paper import InformationMetric
+from timeflux_reliability.decoders import BayesianLDA
+from timeflux_reliability.dsp.filters import CausalFilter, band_sections
+from timeflux_reliability.dsp.names import find_name
+from timeflux_reliability.dsp.resampling import Resampler
+from timeflux_reliability.dsp.timing import SECOND, BreakFinder
+from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.io.recordings import Recording
+from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
+from timeflux_reliability.simulation.faults import band_levels
+from timeflux_reliability.studies.fault_benchmark import area_under_curve
+from timeflux_reliability.studies.framework import Entry, Findings, Job, Problem, Tables
+from timeflux_reliability.studies.framework.trials import LEAST_A_CLASS, is_evoked, labelled_groups
+from timeflux_reliability.studies.runs import Run, at_least_two, joined
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLE = "P300 decoding under noise"
+
+ITEMS = 6
+MOST_AVERAGED = 20
+_CHANNELS = ("Fz", "Cz", "Pz", "Oz", "P7", "P3", "P4", "P8")
+_BAND, _RATE = (1.0, 12.0), 64
+_LONGEST_RUN = 600.0
+_DRAWS = 2000
+_GOOD_ACCURACY = 0.9
+_CLEAN = "clean"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `study noise`. The paper's ratios are 50 to 10 dB."""
+
+    snr: Sequence[float] = (50, 40, 30, 20, 10, 0, -10, -20)
+    classes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for ratio in self.snr or [None]:
+            require_number("--snr", ratio, -60, 100)
+        if self.classes and len(set(self.classes)) != 2:
+            raise InputError("--classes takes two labels: the non-target, then the target.")
+
+
+def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem]:
+    """Leave out each session in turn; with one session, each run; with one run, each half."""
+    for group in labelled_groups(entries, settings.classes, "person", "task"):
+        if isinstance(group, Problem):
+            yield group
+            continue
+        name, members, classes = group
+        if not settings.classes and not is_evoked(members, classes):
+            yield Problem(name, "Its trials are not responses to stimuli, such as P300 flashes.")
+            continue
+        folds: list = [entry.session for entry in members]
+        if len(set(folds)) < 2:
+            folds = list(range(max(len(members), 2)))
+        for fold in dict.fromkeys(folds):
+            yield Job(name, members, {"classes": classes, "tested": [f == fold for f in folds]})
+
+
+def _epochs(runs: Sequence[Run], classes: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Common average, 1-12 Hz, 64 Hz and one second, on the paper's channels if all are there."""
+    found = [find_name(name, runs[0].names) for name in _CHANNELS]
+    columns = slice(None) if None in found else np.array(found)
+    epochs, labels = [], []
+    for run in runs:
+        referenced = (run.samples - run.samples.mean(axis=1, keepdims=True))[:, columns]
+        for piece, _ in BreakFinder(run.rate).split(run.times):
+            filtered = CausalFilter(band_sections(*_BAND, run.rate))(referenced[piece])
+            times, samples = Resampler(run.rate, _RATE).push(run.times[piece], filtered)
+            for marker in run.markers:
+                first = int(np.searchsorted(times, marker.time))
+                epoch = samples[first : first + _RATE]
+                whole = len(epoch) == _RATE and marker.time >= times[0]
+                if marker.label in classes and whole and np.isfinite(epoch).all():
+                    epochs.append(epoch.T)
+                    labels.append(classes.index(marker.label))
+    if min(labels.count(0), labels.count(1)) < LEAST_A_CLASS:
+        raise InputError(f"Each fold needs {LEAST_A_CLASS} whole one-second trials of each class.")
+    return np.array(epochs), np.array(labels)
+
+
+def selection_accuracy(targets: np.ndarray, others: np.ndarray, seed: int) -> np.ndarray:
+    """How often the target beats five other items, with 1 to 20 trials' scores drawn for each."""
+    random = np.random.default_rng(seed)
+    target = random.choice(targets, (_DRAWS, MOST_AVERAGED)).cumsum(axis=1)
+    rivals = random.choice(others, (ITEMS - 1, _DRAWS, MOST_AVERAGED)).cumsum(axis=2)
+    return (target > rivals.max(axis=0)).mean(axis=0)
+
+
+def with_noise(run: Run, snr: float, seed: Sequence[int]) -> Run:
+    """Add white noise `snr` dB below each channel's 1-40 Hz level, both measured in that band."""
+    noise = np.random.default_rng(seed).standard_normal(run.samples.shape)
+    sizes = band_levels(run.samples, run.rate) / band_levels(noise, run.rate)
+    return replace(run, samples=run.samples + noise * sizes * 10 ** (-snr / 20))
+
+
+def _deviation(trained: InformationMetric, test: Run, start: int) -> dict[str, float]:
+    metric = deepcopy(trained)
+    verdicts = metric.push(test.times + start, test.samples)
+    # Earlier windows still hold training samples.
+    settled = verdicts[min(metric.length, len(verdicts) // 2) :]
+    deviation = np.array([verdict.deviation for verdict in settled])
+    return {
+        "deviation": float(np.median(deviation)),
+        "threshold": float(np.median(metric.thresholds)),
+        "exceeded": float((deviation > metric.thresholds).mean()),
+    }
+
+
+def run(
+    job: Job, recordings: Sequence[Recording], settings: Settings, rng: np.random.Generator
+) -> Tables:
+    """One fold, at every signal-to-noise ratio."""
+    classes, tested = job.options["classes"], job.options["tested"]
+    runs = list(zip(at_least_two(recordings, _LONGEST_RUN), tested, strict=True))
+    training, tests = ([each for each, held in runs if held == side] for side in (False, True))
+    decoder = BayesianLDA().fit(*_epochs(training, classes))
+    learned = joined(training)
+    metric = InformationMetric(learned.names, learned.rate)
+    metric.push(learned.times, learned.samples)
+    metric.learn([(0, int(learned.times[-1]))], {})
+    seed, accuracy, levels = int(rng.integers(2**31)), [], []
+    for snr in (np.inf, *sorted(set(settings.snr), reverse=True)):
+        noisy = [with_noise(each, snr, [seed, number]) for number, each in enumerate(tests)]
+        epochs, labels = _epochs(noisy, classes)
+        scores = logit(decoder.predict_proba(epochs)[:, 1].clip(1e-12, 1 - 1e-12))
+        targets, others = scores[labels == 1], scores[labels == 0]
+        about = {"fold": tested.index(True) + 1, "snr": _CLEAN if snr == np.inf else f"{snr:g}"}
+        accuracy += [
+            {**about, "averaged": count, "accuracy": share}
+            for count, share in enumerate(selection_accuracy(targets, others, seed), start=1)
+        ]
+        deviation = _deviation(metric, joined(noisy), int(learned.times[-1]) + 60 * SECOND)
+        levels.append({**about, "auc": area_under_curve(targets, others), **deviation})
+    return {"accuracy": accuracy, "levels": levels}
+
+
+def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
+    """Recommends the fewest repetitions that choose the right item nine times in ten."""
+    by_person = tables["accuracy"].groupby(["group", "averaged", "snr"], sort=False)["accuracy"]
+    accuracy = by_person.mean().reset_index().pivot_table("accuracy", "averaged", "snr", sort=False)
+    levels = tables["levels"].eval("ratio = deviation / threshold").groupby("snr", sort=False)
+    summary = levels.agg({"auc": "mean", "ratio": "median", "exceeded": "mean"})
+    counts = [1, 5, 10, MOST_AVERAGED]
+    header = ["SNR, dB", "AUC", *(f"Accuracy, {count} averaged" for count in counts)]
+    table = Table(
+        [*header, "Deviation / threshold", "Threshold exceeded, %"],
+        [
+            [row.Index, row.auc, *accuracy.loc[counts, row.Index], row.ratio, 100 * row.exceeded]
+            for row in summary.itertuples()
+        ],
+    )
+    explanation = (
+        f"Accuracy is that of choosing one of {ITEMS} items, from the single-trial scores of "
+        "Bayesian LDA drawn at random. The paper finds that noise lowers it even after averaging, "
+        "and that the deviation turns at 30 dB, as noise that masks every channel evens it out."
+    )
+    blocks = [Section("By noise level", [explanation, table, _picture(accuracy, summary)])]
+    enough = accuracy.index[accuracy[_CLEAN] >= _GOOD_ACCURACY]
+    if not len(enough):
+        headline = f"Even without noise, {MOST_AVERAGED} averaged trials give under 90% accuracy"
+        return Findings(Verdict("caution", headline), blocks)
+    needed = int(enough[0])
+    harmful = accuracy.columns[accuracy.loc[needed] < accuracy.loc[needed, _CLEAN] - 0.05]
+    point = "No noise level tried costs 5 points."
+    if len(harmful):
+        point = f"Noise first costs 5 points at an SNR of {harmful[0]} dB."
+    verdict = Verdict("good", f"Averaging {needed} trials gives 90% accuracy", [point])
+    node = "- id: selector\n  module: timeflux_reliability.nodes\n  class: ItemSelector\n"
+    return Findings(verdict, blocks, f"{node}  params:\n    repetitions: {max(needed, 2)}\n")
+
+
+def _picture(accuracy: pd.DataFrame, summary: pd.DataFrame) -> Block:
+    def draw(figure: "Figure") -> None:
+        from matplotlib import colormaps
+
+        left, right = figure.subplots(1, 2)
+        shades = colormaps["viridis"](np.linspace(0, 0.9, accuracy.shape[1]))
+        for shade, snr in zip(shades, accuracy, strict=True):
+            left.plot(accuracy[snr], color=shade, label=snr if snr == _CLEAN else f"{snr} dB")
+        left.axhline(1 / ITEMS, color=COLOURS[-1], linestyle=":")
+        left.set(
+            xlabel="Averaged trials", ylabel="Accuracy", ylim=(0, 1.02), xticks=[1, 5, 10, 15, 20]
+        )
+        figure.legend(loc="outside left upper", fontsize=8)
+        right.semilogy(summary.index, summary["ratio"], "o-")
+        right.axhline(1, color=COLOURS[-1])
+        right.yaxis.set_major_formatter("{x:g}")
+        right.yaxis.set_minor_formatter("")
+        right.set(xlabel="SNR, dB", ylabel="Information deviation / its 0.9 training quantile")
+
+    return plot(draw, "Compare the paper's Figure 6. The dotted line is chance.", (9, 3.6))

@@ -1,0 +1,142 @@
+"""The report of the study `pops`."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from timeflux_reliability.report.maps import patterns_picture
+from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
+from timeflux_reliability.studies.framework import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = {"untreated": COLOURS[1], "zero": COLOURS[2], "rebuild": COLOURS[0]}
+_LASTING = (1.5, 5.0)
+
+
+def detection_table(pops: pd.DataFrame) -> Table:
+    """How the default mode did with each shape of pop."""
+    rebuilt = pops[pops["treatment"] == "rebuild"]
+    rows = [
+        [
+            *key,
+            f"{some['found'].sum()} of {len(some)}",
+            1000 * some["onset_error"].astype(float).abs().max(),
+            some["sdr"].median(),
+            1000 * some["delay"].max(),
+        ]
+        for key, some in rebuilt.groupby(["channels", "pop"], sort=False)
+    ]
+    header = ["Channels", "Pop", "Found", "Largest onset error, ms", "SDR, dB", "Added delay, ms"]
+    caption = "Mode rebuild. SDR is the median over pops, in 7-14 Hz over the first second."
+    return Table(header, sorted(rows, key=lambda row: -row[0]), caption)
+
+
+def report(tables: Mapping[str, pd.DataFrame], settings: object) -> Findings:
+    """Recommends the mode that leaves the smaller error in the first second."""
+    blocks: list[Block] = []
+    if "mrd" in tables:
+        blocks.append(Section("MRD maps", list(_mrd(tables["mrd"]))))
+    if "pops" not in tables:
+        return Findings(Verdict("caution", "No pop could be added to these recordings"), blocks)
+    pops = tables["pops"]
+    papers = pops[pops["pop"].isin(["blue", "green"])]
+    sdr = papers.pivot_table("sdr", "channels", "treatment", "median", sort=False)
+    sdr = sdr.sort_index(ascending=False)
+    blanked = papers["blanked"].dropna().astype(float)
+    first_second: list[Block] = [
+        Table(
+            ["Channels", *(f"{treatment.capitalize()}, dB" for treatment in sdr)],
+            [list(row) for row in sdr.itertuples()],
+            "Median signal-to-disturbance ratio (SDR) in 7-14 Hz, for both of the paper's pops.",
+        ),
+        detection_table(pops),
+    ]
+    if len(blanked):
+        first_second.append(f"Mode zero blanks {blanked.median():.2f} s; the paper, at most 1 s.")
+    blocks[:0] = [
+        Section("The first second", first_second),
+        Section("Over time", list(_over_time(tables["courses"]))),
+    ]
+    best = max(("rebuild", "zero"), key=lambda mode: sdr[mode].mean())
+    found = pops.loc[pops["treatment"] == best, "found"]
+    verdict = Verdict(
+        "good" if found.all() else "caution",
+        f"Mode {best} leaves the least of a pop; it found {found.sum()} of {len(found)}",
+        [
+            f"{row.Index} channels, first-second SDR: {row.untreated:.0f} dB untreated, "
+            f"{row.zero:.0f} dB zeroed, {row.rebuild:.0f} dB rebuilt."
+            for row in sdr.itertuples()
+        ],
+    )
+    node = "- id: pops\n  module: timeflux_reliability.nodes\n  class: PopRemover\n"
+    return Findings(verdict, blocks, f"{node}  params:\n    mode: {best}\n")
+
+
+def _over_time(courses: pd.DataFrame) -> Iterator[Block]:
+    widest = courses[courses["channels"] == courses["channels"].max()]
+    panels = widest.groupby(["filter", "pop"], sort=True)
+
+    def draw(figure: "Figure") -> None:
+        grid = figure.subplots(2, len(panels), sharex=True, sharey="row", squeeze=False)
+        for (energy, sdr), ((design, shape), own) in zip(grid.T, panels, strict=True):
+            signal = own.groupby("time")["signal_energy"].median()
+            energy.semilogy(signal, ":", color=COLOURS[-2], label="the EEG")
+            for treatment, some in own.groupby("treatment", sort=False):
+                median = some.groupby("time")[["error_energy", "sdr"]].median()
+                energy.semilogy(median["error_energy"], c=_COLOURS[treatment], label=treatment)
+                sdr.plot(median["sdr"], c=_COLOURS[treatment])
+            energy.set(title=f"{shape.capitalize()} pop, {design} filter", ylim=(1e-4, 1e5))
+            sdr.set(xlabel="Seconds after the onset", ylim=(-35, 60))
+        grid[0, 0].set_ylabel("Error energy, \N{MICRO SIGN}V\N{SUPERSCRIPT TWO}")
+        grid[1, 0].set_ylabel("SDR, dB")
+        grid[0, 0].yaxis.set_major_formatter("{x:g}")
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+    caption = f"The last 0.5 s in 7-14 Hz, at {widest['channels'].iloc[0]} channels."
+    yield plot(draw, f"{caption} Compare the paper's Figures 6 and 7.", (9, 4.8))
+    later = widest[widest["time"].between(*_LASTING)]
+    lasting = later.pivot_table("sdr", "filter", "treatment", "median", sort=False)
+    yield Table(
+        ["Band filter", "Untreated", "Zero", "Rebuild", "Zero's gain", "The paper's gain"],
+        [
+            [*row, row.zero - row.untreated, 30 if row.Index == "ideal" else None]
+            for row in lasting.itertuples()
+        ],
+        f"Median SDR in dB from {_LASTING[0]:g} to {_LASTING[1]:g} s. Only a causal filter can "
+        "run live.",
+    )
+
+
+def _mrd(mrd: pd.DataFrame) -> Iterator[Block]:
+    yield (
+        "One pop strikes Fz (or the first channel) during the first 40 s, whose stretches between "
+        "cues are the rest. The Mrd node's own defence against outliers is off, as in the paper."
+    )
+    struck = mrd[mrd["struck"] == 1].pivot(
+        index="group", columns="treatment", values=["rest", "mrd"]
+    )
+    yield Table(
+        ["Treatment", "Power at rest, against no pop", "Error of the MRD, z"],
+        [
+            [
+                treatment,
+                np.median(struck["rest", treatment] / struck["rest", "no pop"]),
+                np.median(np.abs(struck["mrd", treatment] - struck["mrd", "no pop"])),
+            ]
+            for treatment in _COLOURS
+        ],
+        "On the channel that popped; medians over sessions.",
+    )
+    group, first = next(iter(mrd.groupby("group", sort=False)))
+    placed = first.dropna(subset="x").drop_duplicates("channel").set_index("channel")
+    positions = {name: list(row) for name, row in placed[["x", "y", "z"]].iterrows()}
+    captions = {"rest": "Power at rest", "movement": "Power in movement", "mrd": "MRD, as z-scores"}
+    for column, title in captions.items():
+        maps = first.pivot_table(column, "channel", "treatment", sort=False, dropna=False)
+        patterns = {"channels": list(maps.index), "maps": maps.to_dict("list")}
+        caption = f"{title}, of {group}. Compare the paper's Figures 8 to 10."
+        yield patterns_picture(patterns, positions, caption)
