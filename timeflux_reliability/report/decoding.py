@@ -81,7 +81,8 @@ def rejection_blocks(run: Findings) -> Iterator[Block]:
 
 def calibration_blocks(run: Findings) -> Iterator[Block]:
     """Each fit, and each attempt that failed."""
-    if fits := run.named("calibrated", "recalibrated", "calibration_failed"):
+    fits = run.named("calibrated", "recalibrated", "calibration_failed")
+    if fits and not run.measures_mrd:
         yield limited_table(_FIT_HEADER, [_fit_row(event) for event in fits])
         yield "The score is the balanced accuracy on calibration trials held out of the fit."
 
@@ -141,7 +142,7 @@ def _trials_picture(run: Findings, scores: Scores) -> Picture:
         axes.set_xlim(left=min([scores.onsets[0], *onsets]) - 1)
         axes.axhline(1 / len(scores.classes), color=COLOURS[7], linewidth=0.8, linestyle="--")
         axes.set(ylim=(-0.13, 1.05), yticks=[0, 0.5, 1], xlabel="seconds")
-        axes.set_ylabel("probability of the marker's class")
+        axes.set_ylabel("probability of the true class")
         figure.legend(loc="outside upper right", ncols=4)
 
     classes = listing([short(label) for label in scores.classes])

@@ -28,7 +28,7 @@ from timeflux_reliability.report.timeline import short
 _MOST_PICTURES = 60
 _UNFOLDED = 6
 _MOST_POPS = 12
-_LANE = 76  # pixels
+_LANE = 84  # pixels
 
 
 def fault_blocks(run: Findings) -> Iterator[Block]:
@@ -56,7 +56,7 @@ def fault_blocks(run: Findings) -> Iterator[Block]:
 def _row(run: Findings, episode: Episode) -> list[str]:
     return [
         listing(episode.channels),
-        cause_text(episode.last.data),
+        cause_text(episode.diagnosis.data),
         f"{episode.start:.1f}",
         "the end" if episode.stop is None else f"{episode.stop:.1f}",
         duration_text(run.length(episode)),
@@ -65,8 +65,8 @@ def _row(run: Findings, episode: Episode) -> list[str]:
 
 def _excerpt_of(run: Findings, episode: Episode, excerpts: list[Excerpt]) -> Excerpt | None:
     # A swapped pair is exchanged back only once it has been named.
-    swapped = episode.last.data.get("cause") == "swapped"
-    wanted = episode.last.time if swapped else episode.start
+    swapped = episode.diagnosis.data.get("cause") == "swapped"
+    wanted = episode.diagnosis.time if swapped else episode.start
     for excerpt in excerpts:
         about = excerpt.label == "channel_faulty" and {*excerpt.channels} & {*episode.channels}
         if about and abs(run.seconds(excerpt.time) - wanted) < 0.001:
@@ -75,7 +75,7 @@ def _excerpt_of(run: Findings, episode: Episode, excerpts: list[Excerpt]) -> Exc
 
 
 def _section(episode: Episode, excerpt: Excerpt) -> Section:
-    data = episode.last.data
+    data = episode.diagnosis.data
     title = f"{listing(episode.channels)}: {cause_text(data)}, from {episode.start:.1f} s"
     return Section(title, [_picture(excerpt, "flagged", text_of(data, "advice"))])
 
@@ -97,7 +97,7 @@ def _pops(run: Findings, excerpts: list[Excerpt]) -> Section:
 def _picture(excerpt: Excerpt, moment: str, caption: str) -> Picture:
     """Drawn as SVG by hand: Matplotlib would take a tenth of a second for each."""
     lanes = [
-        {"name": short(name, 10), "panels": _panels(excerpt, index)}
+        {"name": short(name, 32), "panels": _panels(excerpt, index)}
         for index, name in enumerate(excerpt.channels)
     ]
     template = templates().get_template("excerpt.svg")
@@ -116,7 +116,7 @@ def _panels(excerpt: Excerpt, channel: int) -> list[dict[str, Any]]:
     panels = []
     for signal, (low, high), size in zip(signals, limits, sizes, strict=True):
         scale = max(max(sizes) if size * 6 > max(sizes) or not size else size, 1.0)
-        heights = ((low + high) / 2 - signal) / scale * (_LANE - 14) + _LANE / 2
+        heights = ((low + high) / 2 - signal) / scale * (_LANE - 26) + _LANE / 2 + 7
         panels.append({"path": _path(heights), "microvolts": f"{scale:,.0f}"})
     return panels
 

@@ -31,7 +31,8 @@ def feedback_blocks(run: Findings) -> Iterator[Block]:
     name = read[0][0][-1]
     times = np.concatenate([times for _, times, _ in read])
     values = np.concatenate([values[:, -1] for _, _, values in read])
-    frozen = run.spans("feedback_frozen", "feedback_resumed")
+    spans = run.spans("feedback_frozen", "feedback_resumed")
+    frozen = [(start, stop) for start, stop in spans if start >= times[0]]
     cues = _cues(run, read[0][0], times)
 
     def draw(figure: "Figure") -> None:
@@ -79,7 +80,7 @@ def _draw_course(
     holes = np.flatnonzero(np.diff(times) > 3 * _spacing(times)) + 1
     axes.plot(np.insert(times, holes, np.nan), np.insert(values, holes, np.nan), linewidth=0.7)
     for start, stop in frozen[:500]:
-        axes.axvspan(max(start, times[0]), max(stop, times[0]), color="#fdebd0", linewidth=0)
+        axes.axvspan(start, stop, color="#fdebd0", linewidth=0)
     axes.set_xlabel("seconds")
     axes.margins(x=0)
 

@@ -1,5 +1,6 @@
 """What happened in a run, worked out from its folder."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,20 +17,39 @@ from timeflux_reliability.report.tables import overview
 
 Span = tuple[float, float]
 
+_PAIRS = ("swapped", "bridged")
+
 
 @dataclass
 class Episode:
-    """Channels that were faulty together. `last` is their final `channel_faulty` event."""
+    """Channels that were faulty together, from the first of their `channel_faulty` events."""
 
     channels: list[str]
-    start: float
-    last: RunEvent
+    alarms: list[RunEvent]
     stop: float | None = None
+
+    @property
+    def start(self) -> float:
+        """The time of the first alarm."""
+        return self.alarms[0].time
+
+    @property
+    def diagnosis(self) -> RunEvent:
+        """The alarm that names a pair, or else the one that stood longest.
+
+        The last one can mislead: a flat channel looks noisy for a moment when it comes back.
+        """
+        ends = [alarm.time for alarm in self.alarms[1:]]
+        ends.append(math.inf if self.stop is None else self.stop)
+        return max(
+            zip(self.alarms, ends, strict=True),
+            key=lambda one: (one[0].data.get("cause") in _PAIRS, one[1] - one[0].time),
+        )[0]
 
     @property
     def excluded(self) -> bool:
         """Whether the operator took them out, with no fault found."""
-        return self.last.data.get("cause") == "excluded"
+        return self.alarms[0].data.get("cause") == "excluded"
 
 
 @dataclass
@@ -97,6 +117,13 @@ class Findings:
         """Whether the graph's YAML names this class."""
         return bool(re.search(rf"^[^#\n]*\bclass\W+{name}\b", self.graph, re.MULTILINE))
 
+    @property
+    def measures_mrd(self) -> bool:
+        """Whether the run gave MRD feedback, which has a rest in place of calibration trials."""
+        fits = self.named("calibrated")
+        only_rests = bool(fits) and all(fit.data.get("reason") == "rest" for fit in fits)
+        return only_rests or (self.has_node("Mrd") and not self.has_node("Classifier"))
+
     def spans(self, opens: str, closes: str) -> list[Span]:
         """The stretches between two kinds of event. One that is never closed lasts to the end."""
         spans, since = [], None
@@ -123,15 +150,16 @@ class Findings:
         current: dict[str, Episode] = {}
         for event in self.named("channel_faulty", "channel_recovered"):
             for name in names_of(event.data):
-                fresh = Episode([name], event.time, event)
+                fresh = Episode([name], [event])
                 ends = event.label == "channel_recovered"
                 # Excluding a faulty channel must not erase the fault from the record.
                 if name in current and (ends or current[name].excluded != fresh.excluded):
                     current.pop(name).stop = event.time
-                if not ends:
-                    if current.setdefault(name, fresh) is fresh:
-                        episodes.append(fresh)
-                    current[name].last = event
+                if name in current:
+                    current[name].alarms.append(event)
+                elif not ends:
+                    current[name] = fresh
+                    episodes.append(fresh)
         return _merged(episodes)
 
     @property
@@ -175,7 +203,7 @@ def _merged(episodes: list[Episode]) -> list[Episode]:
     """Join the channels that one event names, such as a swapped pair, if they recover together."""
     together: dict[object, Episode] = {}
     for episode in episodes:
-        first = together.setdefault((id(episode.last), episode.stop), episode)
+        first = together.setdefault((id(episode.diagnosis), episode.stop), episode)
         if first is not episode:
             first.channels += episode.channels
     return list(together.values())

@@ -15,16 +15,19 @@ from timeflux_reliability.report.timeline import short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 _MOST_MAPS = 12
 _COLUMNS = 6
 _FEWEST_ELECTRODES = 6
+_INK = "#1b2430"
+# In head radii: how far out a map may go, and the room that it gets.
+_REACH = 1.3
+_CELL = np.array([2.8, 3.5])
 
 
 def map_blocks(run: Findings) -> Iterator[Block]:
-    """The first and the last set of maps of each kind."""
+    """The first and the last set of maps of each kind, unless the last repeats the first."""
     path = run.folder / "patterns.jsonl"
     by_title: dict[str, list[dict[str, Any]]] = {}
     try:
@@ -33,6 +36,8 @@ def map_blocks(run: Findings) -> Iterator[Block]:
             kept = by_title.setdefault(str(patterns["title"]), [])
             kept[1:] = [patterns]
         for title, kept in by_title.items():
+            if all(kept[-1]["maps"].get(name) == old for name, old in kept[0]["maps"].items()):
+                del kept[:-1]
             for patterns in kept:
                 caption = f"{title}, at {patterns['time']:.0f} s."
                 yield patterns_picture(patterns, run.info.get("positions"), caption)
@@ -50,70 +55,76 @@ def patterns_picture(
     points = flatten(np.array(patterns["points"]) if sources else locate(names, positions))
     placed = np.isfinite(points).all(axis=1)
     on_head = len(np.unique(points[placed], axis=0)) >= max(_FEWEST_ELECTRODES, 0.6 * len(points))
-    columns = max(1, min(len(maps), _COLUMNS if on_head else 3))
+    columns = max(1, min(len(maps), _COLUMNS if on_head or len(names) <= 8 else 3))
     rows = max(1, -(-len(maps) // columns))
-    side = min(2.8, 9 / columns)
 
-    def draw(figure: "Figure") -> None:
+    def draw_bars(figure: "Figure") -> None:
         for number, (name, values) in enumerate(maps.items(), start=1):
-            axes = figure.add_subplot(rows, columns, number)
-            axes.set_title(short(name, 28), fontsize=9)
-            if not on_head:
-                _draw_bars(axes, names, values)
-                continue
+            _draw_bars(figure.add_subplot(rows, columns, number), name, names, values)
+
+    def draw_heads(figure: "Figure") -> None:
+        # All on one set of axes: each further set, and each colour bar, costs a tenth of a second.
+        figure.set_layout_engine("none")
+        axes = figure.add_axes((0, 0, 1, 1))
+        for number, (name, values) in enumerate(maps.items()):
+            centre = _CELL * [number % columns, -(number // columns)]
             known = placed & np.isfinite(values)
-            image = (_draw_sources if sources else _draw_scalp)(axes, points[known], values[known])
-            _draw_head(axes)
-            if image is not None:
-                bar = figure.colorbar(
-                    image, ax=axes, location="bottom", shrink=0.6, aspect=14, pad=0
-                )
-                bar.ax.tick_params(labelsize=7, length=2)
-                bar.ax.locator_params(nbins=3)
+            _draw_map(axes, centre, name, points[known], values[known], sources)
+        (width, height), top = _CELL, _CELL[1] / 2
+        axes.set(xlim=(-width / 2, width * (columns - 0.5)), ylim=(top - rows * height, top))
+        axes.set_axis_off()
 
-    caption += " Seen from above, nose up." * on_head
-    return plot(draw, caption, (side * columns, rows * (side + 0.5 if on_head else 2.1)))
+    side = min(2.4, 9 / columns)
+    if not on_head:
+        return plot(draw_bars, caption, (side * columns, 1.7 * rows))
+    size = (side * columns, side * rows * _CELL[1] / _CELL[0])
+    return plot(draw_heads, f"{caption} Seen from above, nose up.", size)
 
 
-def _draw_scalp(axes: "Axes", points: np.ndarray, values: np.ndarray) -> "ScalarMappable | None":
+def _draw_map(
+    axes: "Axes", centre: np.ndarray, name: str, points: np.ndarray, values: np.ndarray, dots: bool
+) -> None:
+    x, y = centre
+    axes.text(x, y + 1.45, short(name, 28), ha="center")
+    turn = np.linspace(0, 2 * np.pi, 100)
+    axes.plot(x + np.cos(turn), y + np.sin(turn), color=_INK, linewidth=0.9)
+    axes.plot([x - 0.13, x, x + 0.13], [y + 0.99, y + 1.15, y + 0.99], color=_INK, linewidth=0.9)
+    if len(points) < 2:
+        return
+    high = float(np.abs(values).max()) or 1
+    low, colours = (-high, "RdBu_r") if values.min() < 0 else (0, "YlOrRd")
+    scale: dict[str, Any] = {"cmap": colours, "vmin": low, "vmax": high}
+    points = points / max(1, np.linalg.norm(points, axis=1).max() / _REACH)
+    if dots:
+        order = np.argsort(np.abs(values))
+        axes.scatter(*(points[order] + centre).T, c=values[order], s=16, linewidths=0, **scale)
+    else:
+        extent = (x - _REACH, x + _REACH, y - _REACH, y + _REACH)
+        axes.imshow(_field(points, values), origin="lower", extent=extent, aspect="auto", **scale)
+        axes.plot(*(points + centre).T, ".", color=_INK, markersize=1.5)
+    extent = (x - 0.5, x + 0.5, y - 1.56, y - 1.44)
+    axes.imshow([np.linspace(low, high, 32)], extent=extent, aspect="auto", **scale)
+    for value, shift, side in ((low, -0.57, "right"), (high, 0.57, "left")):
+        text = f"{value:.2g}" if abs(value) < 10 else f"{value:.0f}"
+        axes.text(x + shift, y - 1.51, text, ha=side, va="center", fontsize=7.5)
+
+
+def _field(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values between the electrodes. Far from every one nothing is known, or drawn."""
     from scipy.interpolate import RBFInterpolator
     from scipy.spatial import KDTree
 
-    axes.plot(*points.T, ".", color="#1b2430", markersize=1.5)
-    if len(points) < 2:
-        return None
-    reach = max(1.0, np.linalg.norm(points, axis=1).max() + 0.03)
-    line = np.linspace(-reach, reach, 96)
+    line = np.linspace(-_REACH, _REACH, 120)
     grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
     field = RBFInterpolator(points, values, kernel="linear", smoothing=1e-6)(grid)
-    # Far from every electrode nothing is known, so nothing is drawn.
-    field[(KDTree(points).query(grid)[0] > 0.42) | (np.linalg.norm(grid, axis=1) > reach)] = np.nan
-    limit = np.abs(values).max() or 1
-    return axes.imshow(
-        field.reshape(len(line), -1),
-        "RdBu_r",
-        vmin=-limit,
-        vmax=limit,
-        origin="lower",
-        extent=(-reach, reach, -reach, reach),
-        interpolation="bilinear",
-    )
+    rim = max(1.0, np.linalg.norm(points, axis=1).max())
+    field[(KDTree(points).query(grid)[0] > 0.42) | (np.linalg.norm(grid, axis=1) > rim)] = np.nan
+    return field.reshape(len(line), -1)
 
 
-def _draw_sources(axes: "Axes", points: np.ndarray, values: np.ndarray) -> "ScalarMappable":
-    order = np.argsort(np.abs(values))
-    x, y = points[order].T
-    return axes.scatter(x, y, c=values[order], s=14, cmap="YlOrRd", linewidths=0)
-
-
-def _draw_head(axes: "Axes") -> None:
-    turn = np.linspace(0, 2 * np.pi, 100)
-    axes.plot(np.cos(turn), np.sin(turn), [-0.13, 0, 0.13], [0.99, 1.15, 0.99], c="#1b2430", lw=0.9)
-    axes.set(aspect="equal", xlim=(-1.28, 1.28), ylim=(-1.28, 1.28))
-    axes.set_axis_off()
-
-
-def _draw_bars(axes: "Axes", names: Sequence[str], values: np.ndarray) -> None:
+def _draw_bars(axes: "Axes", title: str, names: Sequence[str], values: np.ndarray) -> None:
+    axes.set_title(short(title, 28), fontsize=9)
+    axes.tick_params(labelsize=7)
     axes.bar(range(len(values)), np.nan_to_num(values))
     ticks = range(0, len(names), len(names) // 17 + 1)
     axes.set_xticks(ticks, [short(names[tick], 8) for tick in ticks], rotation=90, fontsize=7)

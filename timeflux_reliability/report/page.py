@@ -108,7 +108,7 @@ def limited_table(header: Sequence[str], rows: Sequence[Sequence[Any]], most: in
     """A table that is folded if it is long, and cut after `most` rows."""
     cut = f"The first {most} of {len(rows)} rows." if len(rows) > most else ""
     table = Table(header, rows[:most], cut)
-    return Section(f"Table of all {len(rows)}", [table], folded=True) if len(rows) > 25 else table
+    return Section(f"Table ({len(rows)} rows)", [table], folded=True) if len(rows) > 25 else table
 
 
 def inline(content: bytes, media_type: str) -> str:

@@ -64,10 +64,12 @@ def _facts(run: Findings) -> Facts:
     rate, table = number_of(run.info, "rate"), run.reliability
     channels = len(table.names if table else run.info.get("channels", []))
     facts = [("Length", duration_text(run.stop))]
+    if run.start < -1:
+        facts.append(("Calibration files", duration_text(-run.start)))
     facts.append(("Channels", f"{channels} at {rate:.5g} Hz" if rate else str(channels)))
     if table:
         facts.append(("Faults", str(len(run.faults))))
-        facts.append(("Faulty channel time", f"{table.low_share.mean():.1%}"))
+        facts.append(("Signal trusted", f"{1 - table.low_share:.1%}"))
     if trials := len(run.predictions) + len(run.abstentions):
         facts.append(("Trials decoded", f"{len(run.predictions)} of {trials}"))
     if run.scores and run.scores.balanced:

@@ -16,7 +16,7 @@ _PIECE_BYTES = 1 << 21
 _MOST_BINS = 1000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Overview:
     """A table shrunk for plotting.
 
@@ -25,14 +25,16 @@ class Overview:
         start: The time of its first row, where the first bin begins.
         step: Seconds a bin.
         bins: (bin, lowest and highest, column); NaN where there is no row.
-        low_share: For each column, the share of rows under 0.5, leaving out rows where all are.
+        low_rows: For each column, its rows under 0.5, leaving out rows where all columns are.
+        low_share: The share of all values that are under 0.5.
     """
 
     names: list[str]
     start: float
     step: float
     bins: np.ndarray
-    low_share: np.ndarray
+    low_rows: np.ndarray
+    low_share: float = 0.0
 
     @property
     def stop(self) -> float:
@@ -59,7 +61,7 @@ def pieces(path: Path) -> Iterator[tuple[list[str], np.ndarray, np.ndarray]]:
 
 def overview(path: Path) -> Overview | None:
     """Shrink a table to at most a thousand bins."""
-    result, rows = None, 0
+    result, lows, total = None, 0, 0
     for names, times, values in pieces(path):
         result = result or _empty_overview(names, times, _last_time(path))
         order = np.argsort(times, kind="stable")
@@ -68,10 +70,9 @@ def overview(path: Path) -> Overview | None:
         result.bins[:, 0] = np.fmin(result.bins[:, 0], fresh[:, 0])
         result.bins[:, 1] = np.fmax(result.bins[:, 1], fresh[:, 1])
         low = values < 0.5
-        result.low_share[:] += low[~low.all(axis=1)].sum(axis=0)
-        rows += len(times)
-    if result is not None:
-        result.low_share[:] /= rows
+        result.low_rows += low[~low.all(axis=1)].sum(axis=0)
+        lows, total = lows + int(low.sum()), total + low.size
+        result.low_share = lows / max(total, 1)
     return result
 
 

@@ -65,8 +65,8 @@ def _rows(run: Findings, table: Overview) -> list[tuple[str, list[int]]]:
     if len(table.names) <= _MOST_ROWS:
         return [(short(table.names[index]), [index]) for index in everyone]
     popped = {name for pop in run.named("pop") for name in names_of(pop.data)}
-    ranked = np.argsort(-table.low_share, kind="stable").tolist()
-    troubled = [index for index in ranked if table.low_share[index] or table.names[index] in popped]
+    ranked = np.argsort(-table.low_rows, kind="stable").tolist()
+    troubled = [index for index in ranked if table.low_rows[index] or table.names[index] in popped]
     worst = sorted(troubled[: _MOST_ROWS - 1])
     rest = [index for index in everyone if index not in worst]
     label = f"{'other' if worst else 'all'} {len(rest)}"
@@ -110,7 +110,9 @@ def _draw_channels(
         if name in row_of
     ]
     if pops:
-        axes.plot(*zip(*pops, strict=True), "v", color="#5b2a86", markersize=4.5)
+        axes.plot(
+            *zip(*pops, strict=True), "v", color="#5b2a86", markersize=6, mec="white", mew=0.5
+        )
     axes.set_yticks(range(len(rows)), [label for label, _ in rows], fontsize=8)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

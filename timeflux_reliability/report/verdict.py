@@ -1,5 +1,6 @@
 """A run's verdict. It is `good` only if the electrodes were judged and nothing below went wrong."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,11 +14,12 @@ from timeflux_reliability.io.event_text import (
     number_of,
     text_of,
 )
-from timeflux_reliability.report.findings import Findings
+from timeflux_reliability.report.findings import Episode, Findings
 from timeflux_reliability.report.page import Level, Verdict
 
 _ORDER: list[Level] = ["bad", "caution", "good"]
 _MANY_ABSTENTIONS = 0.1
+_BRIEF_SECONDS = 5
 
 
 class Point(NamedTuple):
@@ -30,11 +32,12 @@ class Point(NamedTuple):
 
 def verdict(run: Findings) -> Verdict:
     """The conclusions, the worst first."""
-    topics = [list(topic(run)) for topic in (_electrodes, _decoder, _integrity)]
+    output = _mrd if run.measures_mrd else _decoder
+    topics = [list(topic(run)) for topic in (_electrodes, output, _integrity)]
     headlines = [_worst_first([p for p in points if p.headline])[:1] for points in topics]
     title = "; ".join(point.headline for points in headlines for point in points)
     points = _worst_first([point for points in topics for point in points])
-    texts = [point.text for point in points]
+    texts = [re.sub(r"\.+$", ".", point.text) for point in points]  # names may end in dots
     if run.info.get("simulated"):
         title = f"simulated EEG: {title}"
         texts.append("The signal was simulated: no figure here says how a person would do.")
@@ -69,26 +72,38 @@ def _electrodes(run: Findings) -> Iterator[Point]:
     elif not changes:
         text = f"No faulty electrode in the {duration_text(judged)} that followed the baseline."
         yield Point("good", text, "no electrode failed")
-    if excluded := [name for one in run.episodes if one.excluded for name in one.channels]:
-        yield Point("good", f"The operator excluded {listing([*dict.fromkeys(excluded)])}.")
+    if excluded := _channels([episode for episode in run.episodes if episode.excluded]):
+        yield Point("good", f"The operator excluded {listing(excluded)}.")
     if pops := run.named("pop"):
         where = Counter(name for pop in pops for name in names_of(pop.data)).most_common()
         yield Point("good", f"{counted(len(pops), 'pop')}, on {listing([n for n, _ in where])}.")
 
 
+def _channels(episodes: list[Episode]) -> list[str]:
+    return [*dict.fromkeys(name for episode in episodes for name in episode.channels)]
+
+
 def _faults(run: Findings) -> Iterator[Point]:
-    longest = sorted(run.faults, key=run.length, reverse=True)
-    failed = {name for episode in longest for name in episode.channels}
-    shown = [
-        f"{listing(episode.channels)} {cause_text(episode.last.data)} for "
-        f"{duration_text(run.length(episode))}"
-        for episode in longest[:4]
-    ]
-    more = f"; and {counted(len(longest) - 4, 'shorter fault')}" if len(longest) > 4 else ""
-    headline = f"{counted(len(failed), 'electrode')} had a fault"
-    yield Point("caution", f"{'; '.join(shown)}{more}.", headline)
-    if lasting := [name for one in longest if one.stop is None for name in one.channels]:
+    failures: list[Episode] = []
+    brief: list[Episode] = []
+    for episode in sorted(run.faults, key=run.length, reverse=True):
+        passed = episode.stop is not None and run.length(episode) < _BRIEF_SECONDS
+        (brief if passed else failures).append(episode)
+    headline = counted(len(brief), "brief alarm")
+    if failures:
+        headline = f"{counted(len(_channels(failures)), 'electrode')} failed"
+        shown = [
+            f"{listing(episode.channels)} {cause_text(episode.diagnosis.data)} for "
+            f"{duration_text(run.length(episode))}"
+            for episode in failures[:4]
+        ]
+        more = f"; and {counted(len(failures) - 4, 'shorter fault')}" * (len(failures) > 4)
+        yield Point("caution", f"{'; '.join(shown)}{more}.", headline)
+    if lasting := _channels([one for one in failures if one.stop is None]):
         yield Point("caution", f"Still faulty at the end: {listing(lasting)}.")
+    if brief:
+        text = f"{counted(len(brief), 'alarm')} of under {_BRIEF_SECONDS} s"
+        yield Point("caution", f"{text}, on {listing(_channels(brief))}.", headline)
     if run.graph and not run.has_node("Repair"):
         text = "The graph has no Repair node, so the faulty signal was passed on as it was."
         yield Point("bad", text, f"{headline}, unrepaired")
@@ -121,6 +136,19 @@ def _decoder(run: Findings) -> Iterator[Point]:
     if failures:
         reason = text_of(failures[-1].data, "reason")
         yield Point("caution", f"{counted(len(failures), 'calibration')} failed. {reason}")
+
+
+def _mrd(run: Findings) -> Iterator[Point]:
+    rests = run.named("calibrated")
+    if not rests:
+        yield Point("bad", "No rest was learned to compare with.", "there was no feedback")
+        return
+    frozen = run.spans("feedback_frozen", "feedback_resumed")
+    withheld = sum(max(0, stop - max(start, rests[0].time)) for start, stop in frozen)
+    seconds = max(run.stop - rests[0].time, withheld, 1e-9)
+    text = f"MRD feedback was withheld for {duration_text(withheld)} of {duration_text(seconds)}."
+    level: Level = "caution" if withheld > _MANY_ABSTENTIONS * seconds else "good"
+    yield Point(level, text, f"feedback ran {1 - withheld / seconds:.0%} of the time")
 
 
 def _accuracy(run: Findings) -> Point:
