@@ -41,6 +41,15 @@ def test_a_live_source_is_swapped_and_its_reader_parameters_kept(tmp_path, sampl
     assert clean(play(app, reading={"channels": ["Pz"], "unit": None})).ch_names == ["Pz"]
 
 
+def test_the_markers_of_another_file_are_not_kept(tmp_path, samples):
+    (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n1\t0\tother\n")
+    for path, labels in (("a_raw.fif", ["other"]), ("b_raw.fif", ["T1", "T2", "T1"])):
+        app = write_app(
+            tmp_path, graph([node("file", "FileSource", path=path, events="events.tsv")])
+        )
+        assert list(clean(play(app)).annotations.description) == labels
+
+
 def test_stock_sources_are_swapped_too(tmp_path, samples):
     nodes = [
         node("eeg", "Receive", "timeflux.nodes.lsl", prop="type", value="EEG"),

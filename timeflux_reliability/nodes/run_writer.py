@@ -131,12 +131,13 @@ class _Outputs:
         self._recorder: XdfRecorder | None = None
         self._meta = meta
         self._now = origin
+        self._columns: dict[str, tuple[object, list[str]]] = {}
 
     def add_samples(self, ready: dict[str, Port]) -> None:
         for name in ("i_raw", "i", *_TABLES):
             if name not in ready or not (chunk := read_chunk(ready[name])):
                 continue
-            names = _names(chunk)
+            names = self._names_on(name, chunk)
             if name in _TABLES:
                 self._files.add_rows(_TABLES[name], chunk.times, chunk.samples, names)
             elif name == "i_raw":
@@ -165,6 +166,11 @@ class _Outputs:
             self._recorder.close()
         if self._files.close(self._now):
             self._excerpts.close()
+
+    def _names_on(self, port: str, chunk: Chunk) -> list[str]:
+        if port not in self._columns or self._columns[port][0] is not chunk.columns:
+            self._columns[port] = (chunk.columns, _names(chunk))
+        return self._columns[port][1]
 
     def _add_raw(self, chunk: Chunk, names: list[str], meta: dict[str, Any]) -> None:
         self._excerpts.add_raw(chunk.times, chunk.samples, names)

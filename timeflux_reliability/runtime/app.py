@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,6 +45,18 @@ class App:
         for folder in (Path.cwd(), *(file.parent for file in self.files)):
             if str(folder) not in sys.path:
                 sys.path.append(str(folder))
+
+    @contextmanager
+    def environment(self) -> Iterator[None]:
+        """Put the variables in the environment, where nodes find them under Timeflux."""
+        before = {name: os.environ[name] for name in self.variables if name in os.environ}
+        os.environ.update(self.variables)
+        try:
+            yield
+        finally:
+            for name in self.variables:
+                os.environ.pop(name, None)
+            os.environ.update(before)
 
 
 def shipped_graphs() -> dict[str, Path]:

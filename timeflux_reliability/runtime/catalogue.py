@@ -5,7 +5,6 @@ import pkgutil
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -87,7 +86,6 @@ class Ports:
         return False
 
 
-@cache
 def ports_of(cls: type[Node]) -> Ports:
     """Read the docstring's `Attributes`. Others' docstrings have gaps, so read their code too."""
     family = [parent for parent in cls.__mro__ if issubclass(parent, Node) and parent is not Node]

@@ -10,14 +10,12 @@ from typing import Any
 from timeflux_reliability.dsp.background import in_background
 from timeflux_reliability.io.lsl.library import use_loopback
 from timeflux_reliability.io.lsl.player import Chunk, play
-from timeflux_reliability.io.run_files import Provenance
 from timeflux_reliability.io.run_folder import new_run_folder
 from timeflux_reliability.nodes._ports import as_labels, port_events, read_chunk
 from timeflux_reliability.nodes.simulator import Simulator
 from timeflux_reliability.runtime import rewiring, session
 from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.engine import Listener, message, run_here
-from timeflux_reliability.runtime.live import polling
 from timeflux_reliability.runtime.session import Outcome
 from timeflux_reliability.runtime.twin import add_twin
 from timeflux_reliability.simulation.scenarios import SCENARIOS, Scenario
@@ -68,8 +66,7 @@ def demo(
         hold = None if fast or lsl else _pace(_prelude(scenario))
         speed = _FAST_LSL_SPEED if fast else _LSL_SPEED
         with _amplifier(simulator, speed) if lsl else nullcontext():
-            provenance = Provenance(app.name, app.yaml)
-            interrupted = run_here(app.graphs[0], provenance, listener, paced=lsl, hold=hold)
+            interrupted = run_here(app, listener, paced=lsl, hold=hold)
         return session.finish(folder, interrupted, True, listener)
 
 
@@ -85,7 +82,7 @@ def _prepare(
     source: tuple[str, dict[str, Any]],
     listener: Listener,
 ) -> App:
-    app = session.load(graph, {}, listener, **scenario.variables, **polling({}), GUARD=guard)
+    app = session.load(graph, {}, listener, **scenario.variables, GUARD=guard)
     home, node = rewiring.find_source(app)
     rewiring.replace_source(home, node, *source)
     node["params"] = source[1]
@@ -131,7 +128,8 @@ def _pace(prelude: float) -> Callable[[float], None]:
 @contextmanager
 def _amplifier(parameters: dict[str, Any], speed: float) -> Iterator[None]:
     """Play the simulator onto LSL from a thread, for as long as the graph runs."""
-    simulator = Simulator(**{**parameters, "duration": None})
+    endless = {name: value for name, value in parameters.items() if name != "duration"}
+    simulator = Simulator(**endless)
 
     def chunks() -> Iterator[Chunk]:
         while chunk := read_chunk(simulator.o):

@@ -22,6 +22,7 @@ from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.run_files import Provenance
 from timeflux_reliability.nodes._ports import port_events, read_events
 from timeflux_reliability.nodes._source import Source
+from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import is_ours
 from timeflux_reliability.runtime.structure import Graph
 
@@ -218,7 +219,7 @@ def _logs_to(listener: Listener) -> Iterator[None]:
 
 @contextmanager
 def on_stop_signals(handle: Callable[[], None]) -> Iterator[None]:
-    """Call `handle` on Ctrl-C, on SIGTERM and when the terminal closes, unless they are ignored."""
+    """Call `handle` on Ctrl-C, on SIGTERM, and (unless under nohup) when the terminal closes."""
     previous = {}
     if threading.current_thread() is threading.main_thread():
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
@@ -232,21 +233,15 @@ def on_stop_signals(handle: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def run_here(
-    graph: Graph,
-    provenance: Provenance,
-    listener: Listener,
-    paced: bool = False,
-    hold: Hold | None = None,
-) -> bool:
-    """Run a graph in this process. Return whether a signal stopped it early."""
-    runner = GraphRunner(graph, provenance, listener)
+def run_here(app: App, listener: Listener, paced: bool = False, hold: Hold | None = None) -> bool:
+    """Run an application's one graph in this process. Return whether a signal stopped it early."""
+    runner = GraphRunner(app.graphs[0], Provenance(app.name, app.yaml), listener)
 
     def stop() -> None:
         if runner.stopping:
             raise KeyboardInterrupt
         runner.stop()
 
-    with on_stop_signals(stop):
+    with app.environment(), on_stop_signals(stop):
         runner.run(paced, hold)
     return runner.stopping

@@ -64,8 +64,9 @@ def _has_other_markers(app: App) -> bool:
 
 def _markers(params: dict[str, Any]) -> tuple[Counter[str], Counter[str]]:
     """How often each label occurs in the recording, and in the calibration files."""
-    given = {name: params.get(name) for name in READ_OPTIONS}
-    options = ReadOptions(**{**given, "channels": as_labels(given["channels"])})
+    given = {name: params[name] for name in READ_OPTIONS if name in params}
+    given["channels"] = as_labels(given.get("channels"))
+    options = ReadOptions(**given)
     tested = Counter(marker.label for marker in open_recording(params["path"], options).markers)
     files = params.get("calibration") or []
     calibrated = Counter(

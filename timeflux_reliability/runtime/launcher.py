@@ -44,6 +44,7 @@ class _Child:
 
     def listen(self, listener: Listener) -> None:
         """Pass on what the graph has sent, and notice when it has ended or died."""
+        exited = wait([self.process.sentinel], 0)  # before reading, so that no last word is missed
         with suppress(EOFError, ConnectionError):
             while self.ending is None and self.pipe.poll():
                 item = self.pipe.recv()
@@ -51,21 +52,12 @@ class _Child:
                     self.ending = item
                 else:
                     listener(item)
-        if self.ending is None and wait([self.process.sentinel], 0) and not self._has_more():
+        if self.ending is None and exited:
             self.process.join()
             self.ending = Ended(
                 f"The process of graph {self.process.name!r} died "
                 f"with exit code {self.process.exitcode}."
             )
-
-    def _has_more(self) -> bool:
-        """It may have sent its last word between the last look and its exit."""
-        with suppress(EOFError, ConnectionError):
-            while self.pipe.poll():
-                if isinstance(item := self.pipe.recv(), Ended):
-                    self.ending = item
-                    return True
-        return False
 
     def reap(self) -> None:
         self.process.join(_EXIT_SECONDS if self.ending else FLUSH_SECONDS + TERMINATE_SECONDS)
@@ -126,6 +118,7 @@ def _supervise(
         if signals and signals[-1] - signals[0] > 0.25:
             for child in running:
                 child.process.kill()
+                child.ending = Ended(f"Graph {child.process.name!r} was stopped unfinished.")
         if signals or now >= deadline or any(child.ending for child in children):
             driving = [c for c in children if c.ending is None and has_source(c.graph)]
             if not driving:

@@ -1,5 +1,6 @@
 """A live run of a graph."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -23,7 +24,9 @@ def run(
     if duration is not None:
         require_number("--duration", duration, 0.001)
     variables = variables or {}
-    app = session.load(graph, variables, listener, **polling(variables))
+    # Tells the shipped graphs that rate 0 will not spin, as it would under the stock command.
+    pause = {**os.environ, **variables}.get("TIMEFLUX_SLEEP") or str(POLL_SECONDS)
+    app = session.load(graph, variables, listener, TIMEFLUX_SLEEP=pause)
     sources = rewiring.nodes_of(app, *rewiring.SOURCES)
     if duration is not None:
         for source in sources:
@@ -41,8 +44,3 @@ def run(
         listener(message(f"Running {app.name}, writing to {folder}. Ctrl-C stops it."))
         interrupted = launch(app, listener, wall_seconds)
         return session.finish(folder, interrupted, True, listener)
-
-
-def polling(variables: Mapping[str, str]) -> dict[str, str]:
-    """Tells the shipped graphs that rate 0 will not spin, as it would under the stock command."""
-    return {} if "TIMEFLUX_SLEEP" in variables else {"TIMEFLUX_SLEEP": str(POLL_SECONDS)}

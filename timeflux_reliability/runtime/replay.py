@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from timeflux_reliability.io.run_files import Provenance
 from timeflux_reliability.io.run_folder import new_run_folder
 from timeflux_reliability.runtime import rewiring, session
 from timeflux_reliability.runtime.app import App
@@ -59,19 +58,21 @@ def replay(
 
 def _kept_parameters(source: dict[str, Any], recording: Path) -> dict[str, Any]:
     """What the replaced source was told about its signal, as far as it holds for a file."""
-    names: Sequence[str] = ()
+    names: list[str] = []
     if is_ours(source, "FileSource"):
-        names = (*READ_OPTIONS, "calibration", "chunk")
+        names = [*READ_OPTIONS, "calibration", "chunk"]
+        if Path(str(source["params"].get("path"))) != recording:
+            names.remove("events")  # they are the markers of another file
     elif is_ours(source, "LslInput", "BrainFlowInput") and recording.name != "recording.xdf":
         # A run's own recording holds what the source made of the stream, already converted.
-        names = ("unit", "rate", "channels", "montage")
-        names += ("stream", "markers") if recording.suffix.lower() == ".xdf" else ()
+        names = ["unit", "rate", "channels", "montage"]
+        names += ["stream", "markers"] if recording.suffix.lower() == ".xdf" else []
     return {name: value for name, value in source["params"].items() if name in names}
 
 
 def _play(app: App, listener: Listener) -> bool:
     if len(app.graphs) == 1:
-        return run_here(app.graphs[0], Provenance(app.name, app.yaml), listener)
+        return run_here(app, listener)
     listener(
         message(
             f"{app.name} has {len(app.graphs)} graphs, and sockets between them would drop a "

@@ -107,8 +107,8 @@ class _StrictLoader(_Loader):
 def _check_limits(events: Iterable[Any]) -> None:
     """Count values and levels before anything is built, an alias as all that it stands for."""
     total = 0
-    sizes: dict[str, int] = {}
-    open_levels: list[tuple[str, int]] = []
+    sizes: dict[str | None, int] = {}
+    open_levels: list[tuple[str | None, int]] = []
     for event in events:
         if isinstance(event, yaml.CollectionStartEvent):
             open_levels.append((event.anchor, total))
