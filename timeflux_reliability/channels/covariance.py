@@ -18,7 +18,9 @@ WINDOW_HOPS = 8
 _MIN_SPREAD = 0.15
 # A hop counts in full until some channel's power, or its residual's, is this many times its usual.
 _POWER_LIMIT = 30.0
-_RESIDUAL_LIMIT = 6.0
+_RESIDUAL_LIMIT = 5.0
+# One band of one hop varies much more than all of them over a second.
+_BURST_ALLOWANCE = 6.0
 # Directions with less variance than this share of the median carry only rounding noise.
 _NULL = 0.02
 
@@ -55,9 +57,9 @@ def _weights(power: np.ndarray, limit: float) -> np.ndarray:
     logs = moving_mean(np.log(power), _SMOOTHING_HOPS)
     # The lower quartile is healthy even for a channel that fails a third of the way in.
     excess = logs - np.quantile(logs, 0.25, axis=-1, keepdims=True)
-    burst = np.log(power) - np.median(np.log(power), axis=-1, keepdims=True) - np.log(4)
-    worst = np.maximum(excess.mean(axis=0), burst.mean(axis=0)).max(axis=0)
-    weights = np.exp(-2 * np.maximum(worst - np.log(limit), 0))
+    burst = np.log(power) - np.median(np.log(power), axis=-1, keepdims=True)
+    worst = np.maximum(excess.mean(axis=0), burst.max(axis=0) - np.log(_BURST_ALLOWANCE))
+    weights = np.exp(-4 * np.maximum(worst.max(axis=0) - np.log(limit), 0))
     return weights / weights.max()
 
 

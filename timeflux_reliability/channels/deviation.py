@@ -45,7 +45,8 @@ class Reading:
     Attributes:
         deviation: Each channel's residual over the window, in baseline standard deviations.
         excess: (band, channel): this hop's log ratio of residual to tolerated power.
-        unexcused: The same, without the allowance for a rise shared with other channels.
+        shift: (2, band): the median channel's log ratio of residual to usual power, less any rise
+            of the signal itself; in this hop, and over the window.
         gain: The slope of each channel on its prediction over the window; 1 is healthy.
         gain_error: The standard error of that slope.
         blamed: The channels that were set aside so that their neighbours are judged fairly.
@@ -58,7 +59,7 @@ class Reading:
 
     deviation: np.ndarray
     excess: np.ndarray
-    unexcused: np.ndarray
+    shift: np.ndarray
     gain: np.ndarray
     gain_error: np.ndarray
     blamed: np.ndarray
@@ -84,9 +85,11 @@ class DeviationWindow:
         self._precision = np.linalg.inv(model.covariance)
         self._usual_ratio = np.exp(model.bias)
         self._spread = model.spread
-        self._typical_power = median(np.einsum("bii->bi", model.covariance), 1)
+        self._usual_power = np.einsum("bii->bi", model.covariance)
+        self._typical_power = median(self._usual_power, 1)
         scale = np.sqrt(np.einsum("bii->i", self._precision))
         self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
+        self._usual_likeness = median(likeness(model.covariance[1]), 0) + TINY
         self._length = length
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
         self.ignore(np.zeros(channels, dtype=bool))
@@ -112,10 +115,10 @@ class DeviationWindow:
         self._signal[:, [first, second]] = self._signal[:, [second, first]]
         self._recompute()
 
-    @property
-    def signal(self) -> np.ndarray:
-        """The window, (band, channel, time)."""
-        return self._signal
+    def kinship(self, among: np.ndarray | None = None) -> np.ndarray:
+        """How like its closest other channel each is, as a share of what is usual on this head."""
+        window = self._signal[1].astype(float)
+        return likeness(window @ window.T, among) / self._usual_likeness
 
     def read(self, bands: np.ndarray, broken: np.ndarray) -> Reading:
         """Add a hop. `broken` marks channels whose samples are plainly not EEG."""
@@ -204,7 +207,9 @@ class DeviationWindow:
         allowed = np.minimum(power[-1], expected[-1] * np.exp(muscle + _MUSCLE_PEAK))
         usual = expected * np.exp(excused) + _MUSCLE_SPECTRUM * allowed * (muscle > _MUSCLE_RISE)
         predicted = self._signal - residual
-        harmless = HARMLESS_SHARE * hop_power(predicted[:, :, -self._length :])
+        predicted_power = hop_power(predicted[:, :, -self._length :])
+        harmless = HARMLESS_SHARE * predicted_power
+        livelier = np.log(median(predicted_power / self._usual_power, 1))
         gain, gain_error = _slope(residual, predicted, lasting_power)
 
         scores = (views[1] - shift[1] - np.minimum(nearby[1], _MOST_EXCUSED)) / self._spread
@@ -213,7 +218,7 @@ class DeviationWindow:
         return Reading(
             deviation=np.maximum(deviation, np.abs(gain - 1) / np.hypot(gain_error, 0.06) - 1),
             excess=np.log(power / (usual + harmless)),
-            unexcused=np.log(power / (expected + harmless)),
+            shift=shift[:, :, 0] - np.maximum(livelier, 0),
             gain=gain,
             gain_error=gain_error,
             blamed=blamed,
@@ -223,6 +228,14 @@ class DeviationWindow:
             residuals=residuals,
             usual=usual,
         )
+
+
+def likeness(covariance: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+    """Each channel's largest correlation with another, of those in the mask `among`."""
+    scale = np.sqrt(covariance.diagonal()) + TINY
+    correlation = np.abs(covariance) / np.outer(scale, scale)
+    np.fill_diagonal(correlation, 0.0)
+    return (correlation if among is None else correlation * among).max(axis=1)
 
 
 def _middle(values: list[np.ndarray]) -> np.ndarray:

@@ -22,10 +22,11 @@ _ADVICE = {
 
 _STILL_SPAN = 0.05
 _PINNED_SHARE = 0.15
-_CLIPPED_SPAN = 20.0
 # A channel stuck further than this (uV) from its usual level is at the rail.
 _RAIL_DISTANCE = 3000.0
 _MEMORY = 0.95
+# Clipping comes and goes with the waves, and a channel's return rings: neither is a new cause.
+_PLAIN_MEMORY_HOPS = 10
 
 
 def advice(cause: str, names: Sequence[str]) -> str:
@@ -38,7 +39,8 @@ def plain_faults(hop: Hop, usual_level: np.ndarray) -> dict[int, str]:
     """The channels whose samples show a fault by themselves, without a model of the head."""
     missing = hop.missing > 0.25
     still = hop.span < _STILL_SPAN
-    pinned = (hop.pinned > _PINNED_SHARE) & (hop.span > _CLIPPED_SPAN)
+    # A coarse converter repeats values too, but not only at the extremes.
+    pinned = ~still & (hop.pinned > np.maximum(_PINNED_SHARE, 0.8 * hop.still))
     faults = {}
     for channel in np.flatnonzero(missing | still | pinned).tolist():
         level, usual = abs(hop.level[channel]), abs(usual_level[channel])
@@ -59,9 +61,16 @@ class Symptoms:
         self._channel = channel
         # Rows: signal power, signal times prediction, predicted power, usual residual power.
         self._sums = np.zeros((4, 3))
+        self._plain, self._plain_hops_left = "", 0
+
+    def add_plain(self, cause: str) -> None:
+        """Include a hop whose samples showed this cause by themselves."""
+        self._plain, self._plain_hops_left = cause, _PLAIN_MEMORY_HOPS
+        self._sums[:] = 0.0
 
     def add(self, reading: Reading, length: int) -> None:
         """Include the newest hop, which has `length` samples."""
+        self._plain_hops_left = max(self._plain_hops_left - 1, 0)
         signal = reading.signal[:, self._channel, -length:].astype(float)
         predicted = signal - reading.residual[:, self._channel, -length:]
         terms = np.array(
@@ -77,6 +86,8 @@ class Symptoms:
 
     def cause(self, current: str | None) -> str:
         """The likeliest cause. A close call keeps the `current` one."""
+        if self._plain_hops_left:
+            return self._plain
         own, shared, predicted, usual = self._sums + TINY
         if (own[1:] / predicted[1:]).max() < 0.02:
             return "flat"

@@ -7,7 +7,7 @@ import numpy as np
 
 from timeflux_reliability.channels.announcer import Announcer, Finding
 from timeflux_reliability.channels.baseline import BaselineModel
-from timeflux_reliability.channels.deviation import DeviationWindow, Reading, across_bands, median
+from timeflux_reliability.channels.deviation import DeviationWindow, Reading, across_bands
 from timeflux_reliability.channels.diagnosis import Symptoms, plain_faults
 from timeflux_reliability.channels.hops import Hop, HopSplitter
 from timeflux_reliability.channels.montage import MontageWatch, most_lost
@@ -25,7 +25,8 @@ _SLOW_STEP = 0.55
 _NEUTRAL_EXCESS = 0.7
 _NEUTRAL_WHILE_FAULTY = 0.35
 _PLAIN_EVIDENCE = {"missing": _CEILING, "flat": 1.25, "clipped": 1.25}
-_WRONG_GAIN = 0.35
+_WRONG_GAIN = 0.3
+_GAIN_STEP = 0.3
 # The deviation of a fault that the residual need not show, in the same standard deviations.
 _CERTAIN_DEVIATION = 10.0
 
@@ -58,7 +59,7 @@ class JointMetric:
         for channel, cause in zip(self._unlearned, baseline.unusable.values(), strict=True):
             self._faulty[channel], self._evidence[channel] = True, _CEILING
             self._causes[channel] = "noisy" if cause == "bridged" else cause
-        self._usual_likeness = median(_likeness(baseline.covariance[1]), 0)
+        self._montage.watch(self._window)
         self._ignored = np.zeros(len(self._names), dtype=bool)
         self._ignore_faulty()
 
@@ -94,18 +95,18 @@ class JointMetric:
     def _weigh(self, reading: Reading, plain: dict[int, str]) -> None:
         neutral = np.where(self._faulty, _NEUTRAL_WHILE_FAULTY, _NEUTRAL_EXCESS)
         step = across_bands(reading.excess) - neutral
-        wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
-        step = np.where(wrong_gain, np.maximum(step, 0.25), step)
         # A channel that was not set aside is at most the echo of one that was.
         most = (reading.blamed | self._faulty) * np.where(reading.excess[1] > 0.5, 1, _SLOW_STEP)
         step = np.minimum(np.maximum(step, -_FASTEST_FALL), most)
+        wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
+        if wrong_gain.any():
+            step[wrong_gain] = np.maximum(step[wrong_gain], _GAIN_STEP)
         for channel, cause in plain.items():
             step[channel] = _PLAIN_EVIDENCE[cause]
         if waiting := [channel for channel in self._unlearned if self._faulty[channel]]:
             # The baseline knows these only by position, so they must also resemble a neighbour.
-            window = self._window.signal[1].astype(float)
-            alike = _likeness(window @ window.T, ~self._faulty)[waiting]
-            step[waiting] = np.where(alike < 0.8 * self._usual_likeness, 1.0, step[waiting])
+            strangers = self._window.kinship(~self._faulty)[waiting] < 0.8
+            step[waiting] = np.where(strangers, 1.0, step[waiting])
 
         ceiling = np.where(self._faulty, _CEILING, _DOUBT) if self._montage.doubtful else _CEILING
         self._evidence = np.minimum(np.maximum(self._evidence + step, 0), ceiling)
@@ -118,15 +119,13 @@ class JointMetric:
         self._causes = {c: cause for c, cause in self._causes.items() if c in self._symptoms}
         for channel, symptoms in self._symptoms.items():
             if channel in plain:
-                self._causes[channel] = plain[channel]
-                continue
-            current = self._causes.get(channel)
-            if self._rising[channel] or current is None:
+                symptoms.add_plain(plain[channel])
+            elif self._rising[channel] or channel not in self._causes:
                 symptoms.add(reading, length)
-                told = self._announcer.told.get(channel, (None,))[0]
-                # Clipping comes and goes with the waves; what lies between is no new cause.
-                if current != "clipped" or reading.gain[channel] < 0.1:
-                    self._causes[channel] = symptoms.cause(told)
+            else:
+                continue
+            told = self._announcer.told.get(channel, (None,))[0]
+            self._causes[channel] = symptoms.cause(told)
 
     def _find_swaps(self, reading: Reading, broken: np.ndarray) -> None:
         eligible = ~(broken | self._bridges.suspected)
@@ -157,7 +156,12 @@ class JointMetric:
     def _findings(self) -> dict[int, Finding]:
         told = self._announcer.told
         findings: dict[int, Finding] = {}
-        paired = {c for pair, weight in self._swaps.suspected.items() if weight >= 1 for c in pair}
+        paired = {
+            channel
+            for pair, evidence in self._swaps.suspected.items()
+            for channel in pair
+            if evidence >= self._evidence[channel] - 1.6
+        }
         for channel in np.flatnonzero(self._faulty).tolist():
             was = told.get(channel)
             if was and was[0] == "bridged" and not self._rising[channel]:
@@ -189,11 +193,3 @@ class JointMetric:
             if cause in ("swapped", "bridged") or not self._faulty[channel]:
                 reliability[channel] = 0.0
         return reliability
-
-
-def _likeness(covariance: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
-    """Each channel's largest correlation with another, of those in the mask `among`."""
-    scale = np.sqrt(covariance.diagonal()) + 1e-12
-    correlation = np.abs(covariance) / np.outer(scale, scale)
-    np.fill_diagonal(correlation, 0.0)
-    return (correlation if among is None else correlation * among).max(axis=1)

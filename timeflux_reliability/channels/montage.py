@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from timeflux_reliability.channels.deviation import Reading, median
-from timeflux_reliability.dsp.timing import Event
+from timeflux_reliability.channels.covariance import WINDOW_HOPS
+from timeflux_reliability.channels.deviation import DeviationWindow, Reading
+from timeflux_reliability.dsp.timing import SECOND, Event
 
 REFERENCE_FAILED = "the reference failed"
 CAP_MOVED = "the cap moved"
@@ -19,8 +20,13 @@ _ADVICE = {
 # Hops of net evidence before each alarm. A clenched jaw or a cough is over before the cap's.
 _HOPS = {TOO_FEW: 4, REFERENCE_FAILED: 6, CAP_MOVED: 12}
 _COMMON_EXCESS = 1.0
-_GENERAL_EXCESS = 0.7
-_LOST_EXCESS = 1.5
+# Log rises of the median residual. Another day's set-up alone gives up to 1.6 over the baseline,
+# so below the gross rise what counts is a change within one unbroken stream.
+_GROSS_RISE = 2.0
+_LASTING_CHANGE = 0.5
+_SUDDEN_CHANGE = 0.9
+_SETTLING = 1 / 240
+_MUSCLE_TILT = 0.8
 
 
 def most_lost(channels: int) -> int:
@@ -40,11 +46,19 @@ class MontageWatch:
         self._counts = dict.fromkeys(_HOPS, 0)
         self.reason: str | None = None
         self.doubtful = False
+        self._last_time: int | None = None
+        self._hops_to_settle = 0
+
+    def watch(self, window: DeviationWindow) -> None:
+        """Take the readings of a new baseline from now on."""
+        self._window = window
+        self._settled = 0.0
 
     def update(
         self, time: int, reading: Reading, faulty: np.ndarray, broken: np.ndarray
     ) -> list[Event]:
         """Take one hop. `faulty` are the channels already given up, `broken` the plain faults."""
+        self._settle(time, reading)
         seen = self._symptom(reading, faulty, broken)
         for reason, needed in _HOPS.items():
             # A general change supports whichever alarm is on, since it may show as any of them.
@@ -64,6 +78,18 @@ class MontageWatch:
             return [Event(time, "montage_restored")]
         return []
 
+    def _settle(self, time: int, reading: Reading) -> None:
+        """Follow the general level slowly, and take it afresh after a break in the stream."""
+        if self._last_time is not None and time - self._last_time > SECOND and not self.reason:
+            self._hops_to_settle = WINDOW_HOPS + 2
+        self._last_time = time
+        level = max(float(reading.shift[1, :2].sum()) / 2, 0.0)
+        if self._hops_to_settle:
+            self._hops_to_settle -= 1
+            self._settled = level
+        elif not self.doubtful:
+            self._settled += _SETTLING * (level - self._settled)
+
     def _symptom(self, reading: Reading, faulty: np.ndarray, broken: np.ndarray) -> str | None:
         limit = most_lost(len(faulty))
         if (faulty | broken).sum() > limit:
@@ -71,9 +97,14 @@ class MontageWatch:
         ease = 0.3 if self.reason else 0.0
         if reading.common > _COMMON_EXCESS - ease:
             return REFERENCE_FAILED
-        # Muscle spares the lowest band, and blinks the highest.
-        general = np.minimum(reading.unexcused[0] + 0.3, reading.unexcused[1:].sum(axis=0) / 2)
-        unrelated = (general > _LOST_EXCESS) & (np.abs(reading.gain) < 0.5)
-        if (faulty | broken | unrelated).sum() > limit:
-            return TOO_FEW
-        return CAP_MOVED if median(general[~faulty], 0) > _GENERAL_EXCESS - ease else None
+        sudden, lasting = reading.shift[:, :2].sum(axis=1) / 2 + ease
+        # The median of a few channels wanders more.
+        change = (
+            0.0 if self._hops_to_settle else max(sudden - _SUDDEN_CHANGE, lasting - _LASTING_CHANGE)
+        )
+        changed = change - self._settled > 2.5 / len(faulty) or sudden > _GROSS_RISE
+        low, _, high = reading.shift[0]
+        if not changed or (high - low > _MUSCLE_TILT and low < _GROSS_RISE):
+            return None
+        strangers = self._window.kinship() < 0.7
+        return TOO_FEW if (faulty | broken | strangers).sum() > limit else CAP_MOVED

@@ -83,8 +83,13 @@ class SwapFinder:
             reading.usual[:, both] / reading.residuals.variance[:, both], 1
         ) + HARMLESS_SHARE / 4 * hop_power(signal)
         healthy = np.log(hop_power(exchanged) / tolerated).mean(axis=0).max() < np.log(_PLAUSIBLE)
+        # On a small montage, noise alone fits the less predictable place fairly well.
+        predicted = (signal - wired)[1:]
+        slope = (signal[1:, ::-1] * predicted).sum(axis=(0, 2)) / (predicted**2 + TINY).sum(
+            axis=(0, 2)
+        )
         support = float(distances[0] - distances[1])
-        return support if healthy else min(support, -0.5)
+        return support if healthy and slope.min() > 0.5 else min(support, -0.5)
 
 
 def _candidates(reading: Reading, aside: np.ndarray, eligible: np.ndarray) -> list[Pair]:

@@ -10,6 +10,8 @@ _DEVIATIONS = 8.0
 _SMALLEST = 100.0
 # No blink climbs this far (uV) within one rise time.
 _BEYOND_BLINKS = 300.0
+# A channel this much livelier than before, once the edge is over, has turned noisy instead.
+_NOISY = 3.0
 _MAD_TO_SD = 1.4826
 _POINTS = 64
 # The amplifier's bandwidth, which gives the rise time 1 / (3 x bandwidth).
@@ -38,10 +40,9 @@ class JumpJudge:
         # An odd stride keeps the points from locking on to the mains.
         rows = np.arange(len(raw) - 1, self.rise - 1, -(len(raw) // _POINTS | 1))
         jumps = np.sort(np.abs(raw[rows] - raw[rows - self.rise]), axis=0)
-        self.raise_spread(_MAD_TO_SD * jumps[len(jumps) // 2], forget=0.8)
+        self._raise_spread(_MAD_TO_SD * jumps[len(jumps) // 2], forget=0.8)
 
-    def raise_spread(self, spread: np.ndarray, forget: float = 1.0) -> None:
-        """Take `spread` where it is above the present one."""
+    def _raise_spread(self, spread: np.ndarray, forget: float = 1.0) -> None:
         self.spread = np.maximum(spread, forget * self.spread)
         self.threshold = np.maximum(_DEVIATIONS * self.spread, _SMALLEST)
 
@@ -65,18 +66,41 @@ class JumpJudge:
         size = np.abs(jump)
         if (size > self.threshold).sum() > max(2, len(jump) / 4):
             return []
-        run_up = recent[-2 - self.rise] - recent[-3 - 2 * self.rise]
+        run_up = self._run_up(recent)
         found = []
         for channel in np.flatnonzero(crossed & (size > self.threshold)).tolist():
             company = (jump / jump[channel] > 0.35) & (size > 4 * self.spread)
             abrupt = run_up[channel] / jump[channel] < 0.3
             if size[channel] > _BEYOND_BLINKS:
-                is_pop = (
-                    company.sum() <= max(2, len(jump) / 16)
-                    or (size > 0.35 * size[channel]).sum() <= 4
-                )
+                is_pop = company.sum() <= max(2, len(jump) / 16)
             else:
                 is_pop = abrupt and company.sum() == 1
             if is_pop:
                 found.append(channel)
         return found
+
+    def jumped_again(self, recent: np.ndarray, channel: int) -> bool:
+        """Whether a channel on a pop's steep tail has popped anew."""
+        bend = self.jumps(recent)[channel] - self._run_up(recent)[channel]
+        return bool(abs(bend) > max(_BEYOND_BLINKS, self.threshold[channel]))
+
+    def aftermath(self, own: np.ndarray, channel: int) -> str:
+        """What a jump was, from the channel's raw samples since just before it.
+
+        Returns `pop`, `stuck` (at the rail, for instance), `noise` (which raises the channel's
+        threshold at once) or `spike` (muscle).
+        """
+        settled, height = own[len(own) // 3 :], np.abs(own - own[0]).max()
+        if not np.ptp(settled):
+            return "stuck"
+        if len(settled) > 4 * self.rise:
+            # The second difference leaves out the tail's slope.
+            spread = np.std(np.diff(settled[:: self.rise], 2)) / 2
+            if spread > max(_NOISY * self.spread[channel], height / 12):
+                self._raise_spread(np.where(np.arange(len(self.spread)) == channel, spread, 0))
+                return "noise"
+        displaced = abs(np.median(own[1 : max(len(own) // 5, 3 * self.rise) + 2]) - own[0])
+        return "pop" if displaced > height / 4 else "spike"
+
+    def _run_up(self, recent: np.ndarray) -> np.ndarray:
+        return recent[-2 - self.rise] - recent[-3 - 2 * self.rise]

@@ -18,8 +18,6 @@ MODES = ("rebuild", "zero")
 _LEARNING_SECONDS = 2.0
 _REGRESSION_SECONDS = 8.0
 _TAIL_HZ = 3.0
-# A channel this much livelier than before, once the edge is over, has turned noisy instead.
-_NOISY = 3.0
 
 
 @dataclass
@@ -91,14 +89,17 @@ class PopFilter:
 
     def _finish(self) -> None:
         self._send(self._received)
-        for treatment in self._treatments:
-            if treatment.age < treatment.hand_back:
-                self._announce(treatment)
-        self._treatments = []
+        self._cut_short(range(len(self._names)))
         self._glides.cancel()
         self._raw.clear()
         self._clean.clear()
         self._received = self._sent = 0
+
+    def _cut_short(self, channels: Sequence[int]) -> None:
+        for treatment in self._treatments:
+            if treatment.channel in channels and 1 < treatment.age < treatment.hand_back:
+                self._conclude(treatment)
+        self._treatments = [kept for kept in self._treatments if kept.channel not in channels]
 
     def _rows(self, start: int, stop: int) -> slice:
         """Where the samples with these numbers lie in the raw history."""
@@ -139,8 +140,10 @@ class PopFilter:
         recent, stamps = self._raw.samples[rows], self._raw.times[rows]
         crossed = np.abs(recent[-2] - recent[-2 - judge.rise]) > judge.threshold
         for treatment in self._treatments:
-            if treatment.age < treatment.hand_back:
+            if treatment.age < 3 * self.look_ahead:
                 crossed[treatment.channel] = False
+            elif treatment.age < treatment.hand_back and crossed[treatment.channel]:
+                crossed[treatment.channel] = judge.jumped_again(recent, treatment.channel)
         if not crossed.any():
             return
         if (glitched := judge.glitches(recent))[crossed].any():
@@ -157,7 +160,7 @@ class PopFilter:
             self._begin(popped, int(stamps[-1 - judge.rise]), judge.jumps(recent))
 
     def _begin(self, channels: list[int], onset: int, jumps: np.ndarray) -> None:
-        self._treatments = [kept for kept in self._treatments if kept.channel not in channels]
+        self._cut_short(channels)
         donors = np.abs(jumps) < self._judge.threshold
         donors[[treatment.channel for treatment in self._treatments]] = False
         clean = self._clean.samples
@@ -201,25 +204,13 @@ class PopFilter:
     def _continues(self, treatment: Treatment) -> bool:
         channel = treatment.channel
         if treatment.age == treatment.hand_back:
-            own = self._raw.samples[self._rows(self._sent - treatment.age, self._sent), channel]
-            settled, rise = own[len(own) // 3 :], self._judge.rise
-            if not np.ptp(settled):
-                # Stuck, at the rail for instance: the scorer must see that as it is.
-                self._announce(treatment, is_pop=False)
+            outcome = self._conclude(treatment)
+            if outcome == "stuck":
+                # The scorer must see that as it is.
                 self._glides.cancel(channel)
                 self._drop_donor(channel)
                 return False
-            spread = np.zeros(len(self._names))
-            if len(settled) > 4 * rise:
-                # The second difference leaves out the tail's slope.
-                spread[channel] = np.std(np.diff(settled[::rise], 2)) / 2
-            height = np.abs(own - own[0]).max()
-            noisy = spread[channel] > max(_NOISY * self._judge.spread[channel], height / 12)
-            # A pop leaves the channel displaced; a muscle spike is back at once.
-            displaced = abs(np.median(own[1 : len(own) // 5 + 2]) - own[0]) > height / 4
-            self._announce(treatment, is_pop=displaced and not noisy)
-            if noisy:
-                self._judge.raise_spread(spread)
+            if outcome == "noise":
                 treatment.release = treatment.age
         if treatment.age < treatment.release:
             return True
@@ -234,12 +225,17 @@ class PopFilter:
         for treatment in self._treatments:
             treatment.drop_donor(channel, self._clean.samples[-1, channel])
 
-    def _announce(self, treatment: Treatment, is_pop: bool = True) -> None:
-        if is_pop:
-            self._report(treatment.onset, [treatment.channel], treatment.age)
+    def _conclude(self, treatment: Treatment) -> str:
+        """Decide what the jump was, and send the events for it."""
+        channel = treatment.channel
+        own = self._raw.samples[self._rows(self._sent - treatment.age - 1, self._sent), channel]
+        outcome = self._judge.aftermath(own, channel)
+        if outcome == "pop":
+            self._report(treatment.onset, [channel], treatment.age)
         if self._mode == "zero":
             now = int(self._clean.times[-1])
-            self._blanking.append(Event(now, "blank_stops", self._named([treatment.channel])))
+            self._blanking.append(Event(now, "blank_stops", self._named([channel])))
+        return outcome
 
     def _report(self, onset: int, channels: list[int], samples: int) -> None:
         data = {**self._named(channels), "duration": round(samples / self._rate, 4)}
