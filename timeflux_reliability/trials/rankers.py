@@ -73,6 +73,11 @@ class Ranker(BaseEstimator):
 
     def _learn(self, measures: np.ndarray) -> None:
         self.centre_, self.spread_ = robust_norms(self._statistic(measures))
+        # With few epochs some channel's spread is small by luck, and its noise would rank worst.
+        varying = np.isfinite(self.spread_) & (self.centre_ > 0)
+        if varying.any():
+            typical = np.median(self.spread_[varying] / self.centre_[varying])
+            self.spread_ = np.maximum(self.spread_, typical * self.centre_)
 
     def _score(self, measures: np.ndarray, used: np.ndarray) -> np.ndarray:
         deviations = np.abs(self._statistic(measures) - self.centre_) / self.spread_

@@ -1,0 +1,26 @@
+import pandas as pd
+import pytest
+
+from tests.support.commands import invoke
+from tests.support.studies import write_evoked, write_imagery
+
+
+def test_the_command_pairs_days_or_else_halves_and_shuffled_labels_give_chance(tmp_path):
+    for seed, name in enumerate(["ann_day1", "ann_day2", "bob"]):
+        write_evoked(tmp_path / f"data/{name}.fif", 90, seed)
+    write_imagery(tmp_path / "data/cy.fif")
+    out = tmp_path / "out"
+    options = ["--window", "0.4,0.7", "--permutations", 9, "--out", out, "--jobs", 1]
+    result = invoke("study", "sources", tmp_path / "data", *options)
+    assert "Left out cy: This is imagery" in result.output
+    assert "say nothing of days: 1" in result.output
+    summary = pd.read_csv(out / "summary.csv", index_col="group")
+    assert summary["days"].to_dict() == {"ann 1 to 2": "different", "bob halves": "same"}
+    assert summary["training_trials"].tolist() == [90, 45]
+    assert summary["auc"].min() > 0.9
+    assert summary["shuffled_auc"].mean() == pytest.approx(0.5, abs=0.15)
+    assert (summary["stability"] > 3 * summary["shuffled_stability"]).all()
+    common = pd.read_csv(out / "map.csv").query("group == 'ann 1 to 2'")
+    assert common["common"].sum() / 100 == pytest.approx(summary["stability"].iloc[0], abs=1e-4)
+    assert common.loc[common["common"].idxmax(), "z"] > 0.1  # under Cz
+    assert "Figure 1" in (out / "report.html").read_text()
