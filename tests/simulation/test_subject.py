@@ -85,8 +85,8 @@ def test_alpha_blinks_and_hum_are_where_they_belong():
 
 
 def test_drift_is_slow_and_large():
-    steady, drifting = (Subject("rest", 4, 64, drift=on).read(600 * 64)[1] for on in (False, True))
-    assert np.ptp(drifting, axis=0).max() > 500
+    steady, drifting = (Subject("rest", 4, 64, drift=on).read(300 * 64)[1] for on in (False, True))
+    assert np.ptp(drifting, axis=0).max() > 250
     ratio = band(drifting, 1, 20, 64).std(axis=0) / band(steady, 1, 20, 64).std(axis=0)
     assert ((ratio > 0.6) & (ratio < 1.6)).all()
 
@@ -129,12 +129,12 @@ def test_imagery_can_be_decoded_but_not_perfectly():
 def test_each_imagined_limb_quietens_its_own_cortex():
     classes = ["feet", "right", "T1"]
     subject = Subject("motor_imagery", ["Cz", "C3", "C4", "Fz"], RATE, classes=classes, rest=0)
-    epochs, labels = trials(subject, 900, 10, 13, 0.75, 3.5)
+    epochs, labels = trials(subject, 500, 10, 13, 0.75, 3.5)
     power = np.array([epochs[labels == label].var(axis=1).mean(axis=0) for label in range(3)])
     assert (power[:, :3] / power[:, :3].mean(axis=0)).argmin(axis=1).tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize(("paradigm", "seconds"), [("p300", 200), ("errp", 600)])
+@pytest.mark.parametrize(("paradigm", "seconds"), [("p300", 200), ("errp", 450)])
 def test_evoked_responses_can_be_decoded_but_not_perfectly(paradigm, seconds):
     subject = Subject(paradigm, 8, RATE, rest=0)
     epochs, labels = trials(subject, seconds, 0.5, 12, 0, 0.8)

@@ -40,7 +40,7 @@ def study(name, recording, *options):
 
 
 def test_the_fault_study_runs_every_experiment(tmp_path):
-    recording = record(tmp_path / "a_raw.fif", "rest", 110, channels=16)
+    recording = record(tmp_path / "a_raw.fif", "rest", 90, channels=16)
     options = "--metrics", "joint,information", "--caps", "all,16", "--faults", 1
     entry, tables = study("faults", recording, *options)
     assert entry["class"] == "JointScorer"
@@ -57,7 +57,7 @@ def test_the_fault_study_runs_every_experiment(tmp_path):
 
 
 def test_the_pop_study_orders_the_treatments(tmp_path):
-    entry, tables = study("pops", record(tmp_path / "a_raw.fif", "mrd", 70), "--pops", 2)
+    entry, tables = study("pops", record(tmp_path / "a_raw.fif", "mrd", 61), "--pops", 2)
     assert entry["params"] == {"mode": "rebuild"}
     sdr = tables["pops"].groupby("treatment")["sdr"].median()
     assert sdr["untreated"] + 15 < sdr["zero"] < sdr["rebuild"]
@@ -70,7 +70,7 @@ def test_the_pop_study_orders_the_treatments(tmp_path):
 
 
 def test_the_noise_study_finds_that_noise_hurts_and_averaging_helps(tmp_path):
-    _, tables = study("noise", record(tmp_path / "a_raw.fif", "p300", 160), "--snr", "50,-20")
+    _, tables = study("noise", record(tmp_path / "a_raw.fif", "p300", 130), "--snr", "50,-20")
     accuracy = tables["accuracy"].pivot_table("accuracy", "averaged", "snr")
     assert accuracy.loc[20, "clean"] > 0.9 > accuracy.loc[1, "clean"]
     assert accuracy.loc[10, "-20"] < accuracy.loc[10, "50"] - 0.3

@@ -50,7 +50,9 @@ class Settings:
     classes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for ratio in self.snr or [None]:
+        if not self.snr:
+            raise InputError("--snr takes one ratio or more, such as 20,10,0.")
+        for ratio in self.snr:
             require_number("--snr", ratio, -60, 100)
         if self.classes and len(set(self.classes)) != 2:
             raise InputError("--classes takes two labels: the non-target, then the target.")
@@ -199,10 +201,8 @@ def _picture(accuracy: pd.DataFrame, summary: pd.DataFrame) -> Block:
             xlabel="Averaged trials", ylabel="Accuracy", ylim=(0, 1.02), xticks=[1, 5, 10, 15, 20]
         )
         figure.legend(loc="outside left upper", fontsize=8)
-        right.semilogy(summary.index, summary["ratio"], "o-")
+        right.plot(summary.index, summary["ratio"], "o-")
         right.axhline(1, color=COLOURS[-1])
-        right.yaxis.set_major_formatter("{x:g}")
-        right.yaxis.set_minor_formatter("")
-        right.set(xlabel="SNR, dB", ylabel="Information deviation / its 0.9 training quantile")
+        right.set(xlabel="SNR, dB", ylabel="Information deviation / threshold", ylim=(0, None))
 
     return plot(draw, "Compare the paper's Figure 6. The dotted line is chance.", (9, 3.6))

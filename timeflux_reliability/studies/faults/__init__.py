@@ -32,7 +32,12 @@ EXPERIMENTS = ("benchmark", "pops", "swaps", "script")
 _SHORTEST_RUN = 40.0
 _MOST_SCRIPT_RUNS = 5
 # The paper leaves out the metrics that look at one channel alone: a swapped one is still EEG.
-_SWAP_RADII = {"joint": [None], "distance": [1, 2], "information": [None], "laplacian": [1]}
+_SWAP_RADII: dict[str, list[int | None]] = {
+    "joint": [None],
+    "distance": [1, 2],
+    "information": [None],
+    "laplacian": [1],
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def _variants(experiment: str, entry: Entry, settings: Settings, first: bool) ->
         return [{"cap": cap} for cap in caps]
     if experiment == "script":
         return [{"cap": caps[0], "metric": metric, "traced": first} for metric in metrics]
-    cap = "16" if "16" in caps or cap_columns("16", entry.channels) else caps[0]
+    cap = "16" if cap_columns("16", entry.channels) else caps[0]
     return [
         {"cap": cap, "metric": metric, "radius": radius}
         for metric in metrics

@@ -168,7 +168,7 @@ def script(guard: CalibratedGuard, test: Run, traced: bool, rng: np.random.Gener
     faulty = np.zeros(judged.deviation.shape, dtype=bool)
     for _, roles, start, seconds in _SCRIPT:
         during = (judged.times >= start * scale) & (judged.times < (start + seconds) * scale)
-        faulty[np.ix_(during, [cast[role] for role in roles])] = True
+        faulty[np.ix_(during, np.array([cast[role] for role in roles]))] = True
     flagged = judged.reliability < 0.5
     row = {
         "seconds": test.seconds,

@@ -19,7 +19,8 @@ _LASTING = (1.5, 5.0)
 
 def detection_table(pops: pd.DataFrame) -> Table:
     """How the default mode did with each shape of pop."""
-    rebuilt = pops[pops["treatment"] == "rebuild"]
+    rebuilt = pops.query("treatment == 'rebuild'")
+    rebuilt = rebuilt.sort_values("channels", ascending=False, kind="stable")
     rows = [
         [
             *key,
@@ -32,7 +33,7 @@ def detection_table(pops: pd.DataFrame) -> Table:
     ]
     header = ["Channels", "Pop", "Found", "Largest onset error, ms", "SDR, dB", "Added delay, ms"]
     caption = "Mode rebuild. SDR is the median over pops, in 7-14 Hz over the first second."
-    return Table(header, sorted(rows, key=lambda row: -row[0]), caption)
+    return Table(header, rows, caption)
 
 
 def report(tables: Mapping[str, pd.DataFrame], settings: object) -> Findings:
