@@ -148,7 +148,7 @@ class LiveGraph:
         rewiring.leave_out(app, "LslOutput")
         rewiring.write_to(app, folder)
         session.check(app, session.ignore)
-        self.events = []
+        self.graph, self.events = home, []
         self.runner = GraphRunner(home, Provenance(app.name, app.yaml), self._hear)
         self._thread = threading.Thread(target=self.runner.run, args=(True,))
 
