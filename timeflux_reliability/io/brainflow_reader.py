@@ -88,9 +88,12 @@ class BoardReader:
     def run(self) -> None:
         """Read until the inbox closes."""
         self._api.BoardShim.disable_board_logger()
+        shim = None
         while not self._inbox.closing.is_set():
             try:
-                self._session()
+                # One for all sessions: a discarded BoardShim would release its successor's.
+                shim = shim or self._api.BoardShim(self._board, self._params)
+                self._session(shim)
             except self._api.BrainFlowError as error:
                 if self._inbox.origin is None:
                     raise InputError(
@@ -100,8 +103,7 @@ class BoardReader:
                 self._signal.lose()
                 self._inbox.closing.wait(1.0)
 
-    def _session(self) -> None:
-        shim = self._api.BoardShim(self._board, self._params)
+    def _session(self, shim: Any) -> None:
         # A playback or streaming board has the rows of its master board.
         rows = self._api.BoardShim.get_board_descr(shim.get_board_id())
         header = self._header(rows, shim.get_board_id())

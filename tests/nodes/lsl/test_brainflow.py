@@ -1,6 +1,7 @@
 """BrainFlowInput, on BrainFlow's synthetic board."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,20 +18,20 @@ BoardShim = pytest.importorskip("brainflow.board_shim").BoardShim
 
 @pytest.fixture
 def board(monkeypatch):
-    """Watches the synthetic board: its sessions and all that it sends. It can be unplugged."""
+    """Watches the synthetic board: all that it sends. It can be unplugged until it is reopened."""
 
-    class Watch:
-        def __init__(self):
-            self.sessions, self.data, self.unplugged = [], [], None
+    watch = SimpleNamespace(shim=None, data=[], unplugged=False)
+    prepare, read = BoardShim.prepare_session, BoardShim.get_board_data
 
-    watch, read = Watch(), BoardShim.get_board_data
+    def prepare_session(shim):
+        watch.shim, watch.unplugged = shim, False
+        prepare(shim)
 
     def get_board_data(shim):
-        if shim not in watch.sessions:
-            watch.sessions.append(shim)
-        watch.data.append(read(shim)[:, : 0 if shim is watch.unplugged else None])
+        watch.data.append(read(shim)[:, : 0 if watch.unplugged else None])
         return watch.data[-1]
 
+    monkeypatch.setattr(BoardShim, "prepare_session", prepare_session)
     monkeypatch.setattr(BoardShim, "get_board_data", get_board_data)
     return watch
 
@@ -39,7 +40,7 @@ def test_eeg_with_markers_from_the_board_and_from_lsl(lab, board):
     cues = lab.markers()
     heard = lab.listen(BrainFlowInput("synthetic")).connect(cues)
     heard.receive(1)
-    board.sessions[0].insert_marker(7)
+    board.shim.insert_marker(7)
     cues.mark("left", 0.0)  # now
     now = time.time_ns()
     assert heard.expect("left")[0].time == pytest.approx(now, abs=5e9)
@@ -51,7 +52,7 @@ def test_eeg_with_markers_from_the_board_and_from_lsl(lab, board):
     assert (heard.meta["rate"], heard.meta["simulated"]) == (250, True)
     assert np.median(np.diff(heard.times)) == pytest.approx(4e6, rel=0.1)
     heard.node.terminate()
-    assert not board.sessions[0].is_prepared()
+    assert not board.shim.is_prepared()
 
 
 def test_a_silent_board_is_opened_again_and_keeps_the_users_names(lab, board, monkeypatch):
@@ -60,7 +61,7 @@ def test_a_silent_board_is_opened_again_and_keeps_the_users_names(lab, board, mo
     names = [f"E{number}" for number in range(16)]
     heard = lab.listen(BrainFlowInput(-1, markers="off", channels=names))
     heard.receive(1)
-    board.unplugged = board.sessions[0]
+    board.unplugged = True
     assert heard.expect("stream_lost")[0].data["stream"] == "synthetic"
     heard.expect("stream_restored")
     assert heard.names == names

@@ -16,6 +16,8 @@ MAX_WAITING_MARKERS = 100_000
 _MOST_A_TICK = 4 * SECOND
 # A marker waits for its sample, but no longer than this if none is on its way.
 _MARKER_PATIENCE_SECONDS = 1.0
+# The first samples of a stream that returns are held back while its clock is measured.
+_MARKER_PATIENCE_WHILE_LOST = 3.0
 _JOIN_SECONDS = 5.0
 
 
@@ -52,6 +54,7 @@ class Inbox:
         self._dropped_markers = 0
         self._messages: list[tuple[str, str]] = []
         self._taken = 0
+        self._lost = False
         self._threads: list[threading.Thread] = []
         self._error: Exception | None = None
 
@@ -90,8 +93,8 @@ class Inbox:
                 if self.origin is None:
                     self.origin = int(times[0])
 
-    def put_event(self, event: Event) -> None:
-        """Add an event that follows all samples so far."""
+    def put_loss(self, event: Event) -> None:
+        """Add the news that the stream is lost, after all samples so far."""
         self.put(_NO_TIMES, _NO_SAMPLES, [event])
 
     def put_marker(self, marker: Event) -> None:
@@ -133,7 +136,8 @@ class Inbox:
             delivery = self._deliveries.popleft()
             self._bytes -= delivery.samples.nbytes + 500
             taken.append(delivery)
-            if not len(delivery.times):
+            self._lost = not len(delivery.times)
+            if self._lost:
                 break  # a loss is news for the graph before the samples that follow it
             first = delivery.times[0] if first is None else first
             if delivery.times[-1] - first > _MOST_A_TICK:
@@ -149,10 +153,11 @@ class Inbox:
 
     def _take_markers(self) -> list[Event]:
         due = []
+        patience = _MARKER_PATIENCE_WHILE_LOST if self._lost else _MARKER_PATIENCE_SECONDS
         while self._markers:
             marker, arrival = self._markers[0]
             if marker.time > self._taken and (
-                self._deliveries or time.monotonic() - arrival < _MARKER_PATIENCE_SECONDS
+                self._deliveries or time.monotonic() - arrival < patience
             ):
                 break
             due.append(marker)

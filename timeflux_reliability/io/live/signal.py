@@ -93,7 +93,7 @@ class LiveSignal:
             self._deliver(layout, timed)
         self.lost, self._silent_since = True, self.heard
         data = {"stream": self._header.name, "duration": round(time.monotonic() - self.heard, 3)}
-        self._inbox.put_event(Event(self._inbox.newest + 1, "stream_lost", data))
+        self._inbox.put_loss(Event(self._inbox.newest + 1, "stream_lost", data))
 
     def _rate(self) -> float:
         return self._options.rate or self._header.rate

@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Connection:
         self._local = info.hostname() == socket.gethostname()
         seconds = buffer_seconds(info.channel_count(), info.nominal_srate(), _BUFFER_BYTES)
         self._inlet = self._pylsl.StreamInlet(info, seconds, recover=False, as_numpy=True)
-        self._most = 16 if info.channel_format() == self._pylsl.cf_string else _MOST_A_PULL
+        self._is_signal = info.channel_format() != self._pylsl.cf_string
         self._early: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._correction: int | None = None
         self._arrival_correction = 0
@@ -116,13 +117,19 @@ class Connection:
             correction = lsl_now() - int(stamps[-1])
             if not self._early or correction < self._arrival_correction:
                 self._arrival_correction = correction
-            self._early.append((stamps, values.copy()))  # a view would keep the whole buffer
+            self._early.append((stamps, values))
 
     def _pull(self, timeout: float) -> tuple[np.ndarray, np.ndarray]:
         try:
-            values, stamps = self._inlet.pull_chunk(timeout, self._most, min_samples=1)
+            values, stamps = self._inlet.pull_chunk(timeout, 1)
         except self._failures as error:
             raise ConnectionLostError from error
+        if len(stamps) and self._is_signal:
+            # A pull that meets the end of the stream discards what it has read so far.
+            with suppress(*self._failures):
+                more_values, more_stamps = self._inlet.pull_chunk(0.0, _MOST_A_PULL)
+                values = np.concatenate([values, more_values])
+                stamps = np.concatenate([stamps, more_stamps])
         if len(stamps) and not np.abs(stamps).max() < _LARGEST_STAMP:
             stamps = np.where(np.abs(stamps) < _LARGEST_STAMP, stamps, lsl_now() / SECOND)
         return to_nanoseconds(stamps), values
