@@ -85,8 +85,8 @@ class DeviationWindow:
         self._precision = np.linalg.inv(model.covariance)
         self._usual_ratio = np.exp(model.bias)
         self._spread = model.spread
-        self._usual_power = np.einsum("bii->bi", model.covariance)
-        self._typical_power = median(self._usual_power, 1)
+        self._power = np.einsum("bii->bi", model.covariance)
+        self._typical_power = median(self._power, 1)
         scale = np.sqrt(np.einsum("bii->i", self._precision))
         self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
         self._usual_likeness = median(likeness(model.covariance[1]), 0) + TINY
@@ -114,6 +114,11 @@ class DeviationWindow:
         """Exchange two channels in the hops already seen."""
         self._signal[:, [first, second]] = self._signal[:, [second, first]]
         self._recompute()
+
+    def loudness(self) -> np.ndarray:
+        """Each channel's log power over its usual, above the lowest band, less the median's."""
+        logs = np.log(hop_power(self._signal[1:]) / self._power[1:]).mean(axis=0)
+        return logs - median(logs, 0)
 
     def kinship(self, among: np.ndarray | None = None) -> np.ndarray:
         """How like its closest other channel each is, as a share of what is usual on this head."""
@@ -207,9 +212,11 @@ class DeviationWindow:
         allowed = np.minimum(power[-1], expected[-1] * np.exp(muscle + _MUSCLE_PEAK))
         usual = expected * np.exp(excused) + _MUSCLE_SPECTRUM * allowed * (muscle > _MUSCLE_RISE)
         predicted = self._signal - residual
-        predicted_power = hop_power(predicted[:, :, -self._length :])
-        harmless = HARMLESS_SHARE * predicted_power
-        livelier = np.log(median(predicted_power / self._usual_power, 1))
+        predicted_power = hop_power(predicted.reshape(*logs.shape, self._length))
+        harmless = HARMLESS_SHARE * predicted_power[:, :, -1]
+        # Hop by hop for the whole head; a blink in one of them must not count for all.
+        liveliness = np.log(predicted_power.sum(axis=1) / self._power.sum(axis=1)[:, None])
+        livelier = np.array([liveliness[:, -1], liveliness.sum(axis=1) / logs.shape[2]]) - 0.3
         gain, gain_error = _slope(residual, predicted, lasting_power)
 
         scores = (views[1] - shift[1] - np.minimum(nearby[1], _MOST_EXCUSED)) / self._spread

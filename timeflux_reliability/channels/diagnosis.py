@@ -21,6 +21,8 @@ _ADVICE = {
 }
 
 _STILL_SPAN = 0.05
+# Under this share of its usual power in the top band, only the amplifier's own noise is left.
+_DEAD_SHARE = 0.005
 _PINNED_SHARE = 0.15
 # A channel stuck further than this (uV) from its usual level is at the rail.
 _RAIL_DISTANCE = 3000.0
@@ -35,10 +37,12 @@ def advice(cause: str, names: Sequence[str]) -> str:
     return _ADVICE[cause].format(listed)
 
 
-def plain_faults(hop: Hop, usual_level: np.ndarray) -> dict[int, str]:
-    """The channels whose samples show a fault by themselves, without a model of the head."""
+def plain_faults(
+    hop: Hop, usual_level: np.ndarray, usual_power: np.ndarray | float = 0.0
+) -> dict[int, str]:
+    """The channels whose samples show a fault by themselves, given their usual level and power."""
     missing = hop.missing > 0.25
-    still = hop.span < _STILL_SPAN
+    still = (hop.span < _STILL_SPAN) | (hop_power(hop.bands[-1]) < _DEAD_SHARE * usual_power)
     # A coarse converter repeats values too, but not only at the extremes.
     pinned = ~still & (hop.pinned > np.maximum(_PINNED_SHARE, 0.8 * hop.still))
     faults = {}

@@ -59,6 +59,8 @@ class JointMetric:
         for channel, cause in zip(self._unlearned, baseline.unusable.values(), strict=True):
             self._faulty[channel], self._evidence[channel] = True, _CEILING
             self._causes[channel] = "noisy" if cause == "bridged" else cause
+        power = baseline.covariance[-1].diagonal()
+        self._top_power = np.minimum(power, np.median(power))
         self._montage.watch(self._window)
         self._ignored = np.zeros(len(self._names), dtype=bool)
         self._ignore_faulty()
@@ -71,7 +73,7 @@ class JointMetric:
     def judge(self, hop: Hop) -> Verdict:
         """Judge one hop."""
         assert self._model is not None
-        plain = plain_faults(hop, self._model.level)
+        plain = plain_faults(hop, self._model.level, self._top_power)
         broken = np.zeros(len(self._names), dtype=bool)
         broken[list(plain)] = True
         if self._swaps.swapped:
@@ -81,18 +83,20 @@ class JointMetric:
         self._bridges.update(hop.bands, broken)
         reading = self._window.read(hop.bands, broken)
         events = self._montage.update(hop.time, reading, self._faulty | self._ignored, broken)
-        self._weigh(reading, plain)
+        heard = self._montage.audible(reading, broken)
+        self._weigh(reading, plain, heard)
         self._diagnose(reading, plain, hop.bands.shape[2])
         if not self._montage.doubtful:
             self._find_swaps(reading, broken)
         self._ignore_faulty()
 
         findings = self._findings()
-        if not self._montage.doubtful:
-            events += self._announcer.update(hop.time, findings)
+        if self._montage.doubtful:
+            findings = self._announcer.told | {c: f for c, f in findings.items() if heard[c]}
+        events += self._announcer.update(hop.time, findings)
         return Verdict(hop.time, self._deviation(reading, broken), self._reliability(), events)
 
-    def _weigh(self, reading: Reading, plain: dict[int, str]) -> None:
+    def _weigh(self, reading: Reading, plain: dict[int, str], heard: np.ndarray) -> None:
         neutral = np.where(self._faulty, _NEUTRAL_WHILE_FAULTY, _NEUTRAL_EXCESS)
         step = across_bands(reading.excess) - neutral
         # A channel that was not set aside is at most the echo of one that was.
@@ -100,6 +104,8 @@ class JointMetric:
         step = np.minimum(np.maximum(step, -_FASTEST_FALL), most)
         wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
         if wrong_gain.any():
+            # The slope also falls when it is the neighbours that have grown louder.
+            wrong_gain &= self._window.loudness() * np.sign(reading.gain - 1) > np.log(2)
             step[wrong_gain] = np.maximum(step[wrong_gain], _GAIN_STEP)
         for channel, cause in plain.items():
             step[channel] = _PLAIN_EVIDENCE[cause]
@@ -108,7 +114,7 @@ class JointMetric:
             strangers = self._window.kinship(~self._faulty)[waiting] < 0.8
             step[waiting] = np.where(strangers, 1.0, step[waiting])
 
-        ceiling = np.where(self._faulty, _CEILING, _DOUBT) if self._montage.doubtful else _CEILING
+        ceiling = np.where(self._faulty | heard, _CEILING, _DOUBT)
         self._evidence = np.minimum(np.maximum(self._evidence + step, 0), ceiling)
         self._faulty = (self._evidence >= _ALARM) | (self._faulty & (self._evidence > 0))
         self._rising = step > 0

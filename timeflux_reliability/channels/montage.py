@@ -3,7 +3,7 @@
 import numpy as np
 
 from timeflux_reliability.channels.covariance import WINDOW_HOPS
-from timeflux_reliability.channels.deviation import DeviationWindow, Reading
+from timeflux_reliability.channels.deviation import DeviationWindow, Reading, across_bands
 from timeflux_reliability.dsp.timing import SECOND, Event
 
 REFERENCE_FAILED = "the reference failed"
@@ -18,13 +18,16 @@ _ADVICE = {
 }
 
 # Hops of net evidence before each alarm. A clenched jaw or a cough is over before the cap's.
-_HOPS = {TOO_FEW: 4, REFERENCE_FAILED: 6, CAP_MOVED: 12}
+_HOPS = {TOO_FEW: 4, REFERENCE_FAILED: 6, CAP_MOVED: 24}
 _COMMON_EXCESS = 1.0
 # Log rises of the median residual. Another day's set-up alone gives up to 1.6 over the baseline,
 # so below the gross rise what counts is a change within one unbroken stream.
 _GROSS_RISE = 2.0
-_LASTING_CHANGE = 0.5
+_LASTING_CHANGE = 0.45
 _SUDDEN_CHANGE = 0.9
+_BAND_WEIGHTS = np.array([0.3, 0.5, 0.2])
+# Amid a general disturbance one channel is named only if it is this far ahead of the next.
+_OUTSTANDING = 2.5
 _SETTLING = 1 / 240
 _MUSCLE_TILT = 0.8
 
@@ -48,6 +51,7 @@ class MontageWatch:
         self.doubtful = False
         self._last_time: int | None = None
         self._hops_to_settle = 0
+        self._seen: str | None = None
 
     def watch(self, window: DeviationWindow) -> None:
         """Take the readings of a new baseline from now on."""
@@ -59,11 +63,14 @@ class MontageWatch:
     ) -> list[Event]:
         """Take one hop. `faulty` are the channels already given up, `broken` the plain faults."""
         self._settle(time, reading)
-        seen = self._symptom(reading, faulty, broken)
+        seen = self._seen = self._symptom(reading, faulty, broken)
         for reason, needed in _HOPS.items():
             # A general change supports whichever alarm is on, since it may show as any of them.
             holds = seen == reason or (seen is not None and reason in (self.reason, CAP_MOVED))
-            count = self._counts[reason] + (1 if holds else -1)
+            gross = reason == CAP_MOVED and reading.shift[0].min() > _GROSS_RISE - 0.5
+            count = self._counts[reason] + (
+                1 + gross if holds else -2 if reason == CAP_MOVED else -1
+            )
             self._counts[reason] = min(max(count, 0), max(needed, 8))
         self.doubtful = self.reason is not None or seen is not None or self._counts[CAP_MOVED] > 2
         if self.reason is None:
@@ -78,12 +85,19 @@ class MontageWatch:
             return [Event(time, "montage_restored")]
         return []
 
+    def audible(self, reading: Reading, broken: np.ndarray) -> np.ndarray:
+        """The channels that may raise an alarm of their own just now."""
+        if not self.doubtful or TOO_FEW in (self._seen, self.reason):
+            return np.full(len(broken), not self.doubtful)
+        excess = across_bands(reading.excess)
+        return broken | (excess > np.sort(excess)[-2:][0] + _OUTSTANDING)
+
     def _settle(self, time: int, reading: Reading) -> None:
         """Follow the general level slowly, and take it afresh after a break in the stream."""
         if self._last_time is not None and time - self._last_time > SECOND and not self.reason:
             self._hops_to_settle = WINDOW_HOPS + 2
         self._last_time = time
-        level = max(float(reading.shift[1, :2].sum()) / 2, 0.0)
+        level = max(float(reading.shift[1] @ _BAND_WEIGHTS), 0.0)
         if self._hops_to_settle:
             self._hops_to_settle -= 1
             self._settled = level
@@ -94,10 +108,10 @@ class MontageWatch:
         limit = most_lost(len(faulty))
         if (faulty | broken).sum() > limit:
             return TOO_FEW
-        ease = 0.3 if self.reason else 0.0
+        ease = 0.25 if self.reason else 0.1 if self.doubtful else 0.0
         if reading.common > _COMMON_EXCESS - ease:
             return REFERENCE_FAILED
-        sudden, lasting = reading.shift[:, :2].sum(axis=1) / 2 + ease
+        sudden, lasting = reading.shift @ _BAND_WEIGHTS + ease
         # The median of a few channels wanders more.
         change = (
             0.0 if self._hops_to_settle else max(sudden - _SUDDEN_CHANGE, lasting - _LASTING_CHANGE)

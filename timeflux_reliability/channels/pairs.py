@@ -83,13 +83,20 @@ class SwapFinder:
             reading.usual[:, both] / reading.residuals.variance[:, both], 1
         ) + HARMLESS_SHARE / 4 * hop_power(signal)
         healthy = np.log(hop_power(exchanged) / tolerated).mean(axis=0).max() < np.log(_PLAUSIBLE)
-        # On a small montage, noise alone fits the less predictable place fairly well.
-        predicted = (signal - wired)[1:]
-        slope = (signal[1:, ::-1] * predicted).sum(axis=(0, 2)) / (predicted**2 + TINY).sum(
-            axis=(0, 2)
-        )
-        support = float(distances[0] - distances[1])
-        return support if healthy and slope.min() > 0.5 else min(support, -0.5)
+        # A merely noisy channel also fits better wherever more noise is usual. Only after a real
+        # swap does each follow the other's prediction, and their difference run backwards.
+        predicted = signal - wired
+        likeness = _cosine(signal[:, ::-1], predicted)
+        follows = likeness > 0.5 * likeness.max()
+        backwards = -_cosine(np.diff(signal, axis=1), np.diff(predicted, axis=1))[0]
+        support = float(min(distances[0] - distances[1], 4 * backwards))
+        return support if healthy and follows.all() else min(support, -0.5)
+
+
+def _cosine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The correlation of each row of two (band, row, time) arrays, averaged over the bands."""
+    products = (first * second).mean(axis=2)
+    return (products / np.sqrt(hop_power(first) * hop_power(second))).mean(axis=0)
 
 
 def _candidates(reading: Reading, aside: np.ndarray, eligible: np.ndarray) -> list[Pair]:

@@ -10,10 +10,14 @@ class Glides:
 
     A larger offset takes longer (1 s for 10 uV, 70 s for 75 mV), so that what it leaves above
     1 Hz stays well under the EEG. Each ends at exactly zero.
+
+    Attributes:
+        paused: Mask of the channels whose offsets stand still for now.
     """
 
     def __init__(self, channels: int, rate: float) -> None:
         self._width, self._rate = channels, rate
+        self.paused = np.zeros(channels, dtype=bool)
         self.cancel()
 
     def __bool__(self) -> bool:
@@ -43,13 +47,15 @@ class Glides:
     def take(self, count: int) -> np.ndarray:
         """The offsets (time, channel) for the next `count` samples."""
         offsets = self._at(np.arange(1.0, count + 1)[:, None])
-        self._ages = self._ages + count
+        self._ages = self._ages + count * ~self.paused[self._channels]
         if (self._ages >= self._lengths).any():
             self._keep(self._ages < self._lengths)
         return offsets
 
     def _at(self, ahead: np.ndarray) -> np.ndarray:
-        left = np.maximum(1 - (self._ages + ahead) / self._lengths, 0.0)
+        left = np.maximum(
+            1 - (self._ages + ahead * ~self.paused[self._channels]) / self._lengths, 0.0
+        )
         # Slope and curvature are zero at both ends.
         shape = left * left * left * (10 + left * (6 * left - 15))
         placed = np.zeros((len(self._sizes), self._width))

@@ -8,10 +8,12 @@ import numpy as np
 # A jump counts from this many standard deviations of the channel's own, and from this size (uV).
 _DEVIATIONS = 8.0
 _SMALLEST = 100.0
-# No blink climbs this far (uV) within one rise time.
+# Few blinks climb this far (uV) in one rise time, so neighbours that do may be popping together.
 _BEYOND_BLINKS = 300.0
 # A channel this much livelier than before, once the edge is over, has turned noisy instead.
 _NOISY = 3.0
+# A blink gathers speed: the change just before it crosses is at least this share of the jump.
+_ABRUPT = 0.25
 _MAD_TO_SD = 1.4826
 _POINTS = 64
 # The amplifier's bandwidth, which gives the rise time 1 / (3 x bandwidth).
@@ -70,12 +72,8 @@ class JumpJudge:
         found = []
         for channel in np.flatnonzero(crossed & (size > self.threshold)).tolist():
             company = (jump / jump[channel] > 0.35) & (size > 4 * self.spread)
-            abrupt = run_up[channel] / jump[channel] < 0.3
-            if size[channel] > _BEYOND_BLINKS:
-                is_pop = company.sum() <= max(2, len(jump) / 16)
-            else:
-                is_pop = abrupt and company.sum() == 1
-            if is_pop:
+            most = max(2, len(jump) / 16) if size[channel] > _BEYOND_BLINKS else 1
+            if run_up[channel] / jump[channel] < _ABRUPT and company.sum() <= most:
                 found.append(channel)
         return found
 

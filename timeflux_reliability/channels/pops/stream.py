@@ -90,7 +90,7 @@ class PopFilter:
     def _finish(self) -> None:
         self._send(self._received)
         self._cut_short(range(len(self._names)))
-        self._glides.cancel()
+        self._glides = Glides(len(self._names), self._rate)
         self._raw.clear()
         self._clean.clear()
         self._received = self._sent = 0
@@ -122,6 +122,9 @@ class PopFilter:
         self._send(self._received - self.look_ahead)
         if self._received % self._period == 0:
             self._judge.learn(self._raw.samples[-round(_LEARNING_SECONDS * self._rate) :])
+            if self._glides:
+                # A channel that is stuck must look so to the scorer.
+                self._glides.paused = np.ptp(self._raw.samples[-self._period // 2 :], axis=0) == 0
 
     def _scan(self, start: int) -> None:
         """Examine, in order, each sample from `start` on that crosses a threshold."""
