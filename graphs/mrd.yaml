@@ -29,6 +29,8 @@
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
 {% set classes = (CLASSES or "move") | tojson -%}
+{% set blanking = guard and (POPS or "zero") == "zero" -%}
+{% set judged = "unblanked" if blanking else "pops" if guard else "baseline" -%}
 {% set cues = CUES | default("off") | lower == "on" -%}
 
 graphs:
@@ -88,6 +90,12 @@ graphs:
         class: PopRemover
         params:
           mode: {{ (POPS or "zero") | tojson }}
+{% endif %}
+{%- if blanking %}
+      # The scorer gets a copy with pops rebuilt, or it would call a blanked channel flat.
+      - id: unblanked
+        module: timeflux_reliability.nodes
+        class: PopRemover
 {% endif %}
       # Gives each channel a reliability from 1 (trusted) to 0 (ignored), and names each fault.
       - id: scorer
@@ -163,7 +171,10 @@ graphs:
 {% if guard %}
       - {source: baseline, target: pops}
 {% endif %}
-      - {source: {{ "pops" if guard else "baseline" }}, target: scorer}
+{%- if blanking %}
+      - {source: baseline, target: unblanked}
+{%- endif %}
+      - {source: {{ judged }}, target: scorer}
       - {source: "baseline:model", target: "scorer:model"}
       - {source: "operator:events", target: "scorer:events"}
 {% if guard %}

@@ -129,7 +129,7 @@ def test_a_dead_signal_gives_no_feedback_and_poisons_nothing(value):
     samples = eeg()
     samples[span(13, 16)] = value
     run = Run(samples)
-    assert np.isnan(run.during(14, 15.9)).all()
+    assert np.isnan(run.during(13.1, 16.6)).all()
     np.testing.assert_allclose(run.during(18, 20), Run(eeg()).during(18, 20), atol=0.01)
 
 

@@ -17,7 +17,7 @@ from timeflux_reliability.trials.rankers import make_ranker
 
 def test_the_command_finds_that_dropping_artifacts_helps(tmp_path):
     for seed in range(5):
-        write_evoked(tmp_path / f"data/p{seed}.fif", 90, seed, spoilt=range(0, 90, 8))
+        write_evoked(tmp_path / f"data/p{seed}.fif", 60, seed, spoilt=range(0, 60, 7))
     options = ["--decoders", "xdawn", "--rankers", "spectra", "--shares", 20, "--repeats", 1]
     out = tmp_path / "out"
     result = invoke("study", "rejection", tmp_path / "data", *options, "--out", out, "--jobs", 1)

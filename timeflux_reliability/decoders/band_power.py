@@ -13,39 +13,57 @@ from timeflux_reliability.trials.outliers import robust_norms
 
 STEPS_A_SECOND = 64
 _OUTLIER_DEVIATIONS = 4.0
+_STILL_SECONDS = 0.06
 _LEAST_POWER = 1e-6  # square microvolts: below it a channel is flat
 
 
 class BandPower:
-    """Each channel's mean square in a band over `window` seconds, 64 times a second."""
+    """Each channel's mean square in a band over `window` seconds, 64 times a second.
+
+    It is NaN from when a channel stands still or breaks off until the filter has settled and the
+    window has refilled: a dying channel would otherwise pass for desynchronisation.
+    """
 
     def __init__(self, rate: float, channels: int, low: float, high: float, window: float) -> None:
         self._filter = CausalFilter(band_sections(low, high, rate))
         self._breaks = BreakFinder(rate)
-        self._size = max(round(window * rate), 1)
-        self._settling = self._size + round(rate / (high - low))
+        size = max(round(window * rate), 1)
+        self._settling = size + round(rate / (high - low))
         self._step = max(rate / STEPS_A_SECOND, 1)
-        self._squares = History(self._size, channels)
+        self._squares = History(size, channels)
+        self._raw = History(max(round(_STILL_SECONDS * rate), 6), channels)
         self._count = 0
+        self._valid_from = np.zeros(channels, dtype=int)
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the time and power of each step; NaN while the filter settles after a break."""
+        """Yield the time and the power of each step that this chunk completes."""
         for piece, fresh in self._breaks.split(times):
             if fresh:
                 self._filter.reset()
+                self._raw.clear()
                 self._count = 0
-            yield from self._steps(times[piece], self._filter(samples[piece]) ** 2)
+                self._valid_from[:] = self._settling
+            yield from self._steps(times[piece], samples[piece])
 
-    def _steps(self, times: np.ndarray, squares: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    def _steps(self, times: np.ndarray, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        squares = self._filter(samples) ** 2
         first, taken = self._count, 0
         self._count += len(times)
         steps = np.arange(first, self._count + 1) // self._step
         for stop in (np.flatnonzero(steps[1:] != steps[:-1]) + 1).tolist():
             self._squares.append(times[taken:stop], squares[taken:stop])
+            self._raw.append(times[taken:stop], samples[taken:stop])
             taken = stop
-            power = self._squares.samples.mean(axis=0)
-            yield int(times[stop - 1]), power if first + stop >= self._settling else power * np.nan
+            yield int(times[stop - 1]), self._power(first + stop)
         self._squares.append(times[taken:], squares[taken:])
+        self._raw.append(times[taken:], samples[taken:])
+
+    def _power(self, count: int) -> np.ndarray:
+        recent = self._raw.samples
+        if len(recent) == self._raw.capacity:
+            dead = (recent == recent[-1]).all(axis=0) | ~np.isfinite(recent[-1])
+            self._valid_from[dead] = count + self._settling
+        return np.where(count >= self._valid_from, self._squares.samples.mean(axis=0), np.nan)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def _discriminant(features: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, 
 
 
 @dataclass(frozen=True)
-class _Rule:
+class CspRule:
     """A fitted variant."""
 
     filters: np.ndarray
@@ -73,10 +73,12 @@ class _Rule:
         return log_variances(trials, self.filters) @ self.weights + self.offsets
 
 
-class _Trainer:
+class CspTrainer:
     """Fits any variant on any subset of the trials, from covariances that are computed once."""
 
-    def __init__(self, epochs: np.ndarray, codes: np.ndarray, count: int, shrinkage: float) -> None:
+    def __init__(
+        self, epochs: np.ndarray, codes: np.ndarray, count: int = 3, shrinkage: float = SHRINKAGE
+    ) -> None:
         self._epochs, self._codes = epochs, codes
         self._count, self._shrinkage = count, shrinkage
 
@@ -95,7 +97,8 @@ class _Trainer:
     def _trials(self, variant: str) -> np.ndarray:
         return self._normalised if variant == "normalised" else self._plain
 
-    def fit(self, variant: str, train: np.ndarray) -> _Rule:
+    def fit(self, variant: str, train: np.ndarray) -> CspRule:
+        """Fit `variant` on the trials whose indices are `train`."""
         trials, used = self._trials(variant), train
         kept = np.ones(trials.shape[1], dtype=bool)
         if variant == "channels":
@@ -108,7 +111,11 @@ class _Trainer:
         filters = np.zeros((len(narrow), len(kept)))
         filters[:, kept] = narrow
         weights, offsets = _discriminant(log_variances(trials, filters)[used], self._codes[used])
-        return _Rule(filters, weights, offsets, means.mean(axis=0), kept, len(train) - len(used))
+        return CspRule(filters, weights, offsets, means.mean(axis=0), kept, len(train) - len(used))
+
+    def scores(self, variant: str, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """LDA's (trial, class) scores of the trials `test`, fitted on the trials `train`."""
+        return self.fit(variant, train).scores(self._trials(variant)[test])
 
     def held_out_scores(self, variant: str, repeats: int, seed: int) -> np.ndarray:
         """(repeat, trial, class) scores. One seed gives every variant the same splits."""
@@ -117,8 +124,7 @@ class _Trainer:
         splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=repeats, random_state=seed)
         scores = np.empty((repeats, len(self._codes), len(counts)))
         for number, (train, test) in enumerate(splitter.split(self._codes, self._codes)):
-            rule = self.fit(variant, train)
-            scores[number // folds, test] = rule.scores(self._trials(variant)[test])
+            scores[number // folds, test] = self.scores(variant, train, test)
         return scores
 
 
@@ -180,7 +186,7 @@ class RobustCSP(Decoder):
         epochs = as_epochs(X)
         names = channel_names(self.channels, epochs.shape[1])
         self.classes_, codes = encode_labels(y, len(epochs))
-        trainer = _Trainer(epochs, codes, count, shrinkage)
+        trainer = CspTrainer(epochs, codes, count, shrinkage)
 
         scores, accuracies = {}, {}
         for variant in VARIANTS if automatic else (self.variant,):

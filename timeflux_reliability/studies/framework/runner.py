@@ -179,7 +179,7 @@ def _work(
 
 def _gather(orders: Mapping[str, Order], parts: Mapping[str, Tables]) -> dict[str, pd.DataFrame]:
     """In the order of the plan, whatever the order in which the jobs finished."""
-    rows = defaultdict(list)
+    rows: Tables = defaultdict(list)
     for key, part in parts.items():
         for name, table in part.items():
             rows[name] += [{"group": orders[key].job.name, **row} for row in table]

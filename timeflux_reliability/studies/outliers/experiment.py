@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 
 from timeflux_reliability.decoders.readiness import ReadinessFeatures
-from timeflux_reliability.decoders.robust_csp import VARIANTS, RobustCSP
+from timeflux_reliability.decoders.robust_csp import VARIANTS, CspTrainer, RobustCSP
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.recordings import Recording
@@ -76,11 +76,9 @@ def run(
     [epochs], seed = trials.views, int(rng.integers(2**31))
     switch = RobustCSP(threshold=0, repeats=settings.repeats, random_state=seed)
     expected = switch.fit(epochs[train], labels[train]).report_["variant_accuracies"]
-    rows = []
+    trainer, rows = CspTrainer(epochs, labels), []
     for variant in VARIANTS:
-        decoder = RobustCSP(variant, random_state=seed).fit(epochs[train], labels[train])
-        # The paper's LDA decides: at chance, `predict` would fall back on the commoner class.
-        found = decoder._scores(epochs[~train]).argmax(axis=1)
+        found = trainer.scores(variant, numbers[train], numbers[~train]).argmax(axis=1)
         rows.append(
             {
                 "split": part,

@@ -59,7 +59,7 @@ def _draw_switching(figure: "Figure", switches: pd.DataFrame) -> None:
         last = candidate == _CANDIDATES[-1]
         share.tick_params(right=last, labelright=last, colors=COLOURS[1])
         share.set_ylabel("Switched (%)" * last, color=COLOURS[1])
-        axes.set_title(f"{candidate}, {split}")
+        axes.set(title=f"{candidate}, {split}", xticks=range(0, 11, 2))
     figure.supxlabel("Switching threshold (points)", fontsize=9)
     figure.supylabel("Change in test error (points)", fontsize=9)
 
@@ -70,7 +70,8 @@ def _recommend(variants: pd.DataFrame, switches: pd.DataFrame, settings: Setting
     best = switches[switches["candidate"] == "best"].pivot_table(
         "error_change", "group", "threshold"
     )
-    rules = [({"variant": v}, fixed[v] - fixed["plain"]) for v in VARIANTS]
+    rules: list[tuple[Mapping[str, object], pd.Series]] = []
+    rules += [({"variant": v}, fixed[v] - fixed["plain"]) for v in VARIANTS]
     rules += [({"variant": "auto", "threshold": t}, best[t]) for t in THRESHOLDS]
     args: Mapping[str, object] = {"variant": "auto", "threshold": _PAPERS_THRESHOLD}
     reason, most = "The paper's rule: no other was reliably better on these recordings.", 0.0

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.pipeline import make_pipeline
 
-from timeflux_reliability.decoders.csp import CSP
 from timeflux_reliability.decoders.evoked import ranking_scores
 from timeflux_reliability.decoders.hdca import HDCA
+from timeflux_reliability.decoders.robust_csp import CspTrainer
 from timeflux_reliability.decoders.xdawn import XdawnBLDA
 from timeflux_reliability.errors import InputError, require_choice, require_number
 from timeflux_reliability.io.recordings import Recording
@@ -102,9 +100,9 @@ def area_under_curve(scores: np.ndarray, labels: np.ndarray) -> float:
 def _scorer(decoder: str, epochs: np.ndarray, labels: np.ndarray) -> Callable[..., float]:
     """What gives the AUC for indices of training and test trials."""
     if decoder == "csp":
-        pipeline = make_pipeline(CSP(), LinearDiscriminantAnalysis("lsqr"))
+        trainer = CspTrainer(epochs, labels)
         return lambda train, test: area_under_curve(
-            pipeline.fit(epochs[train], labels[train]).decision_function(epochs[test]), labels[test]
+            trainer.scores("plain", train, test) @ [-1, 1], labels[test]
         )
     model = HDCA() if decoder == "hdca" else XdawnBLDA()
     reduced = segment_means(epochs, model.segments)  # once, not in each of a thousand fits

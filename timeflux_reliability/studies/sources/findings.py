@@ -60,7 +60,8 @@ def _map_section(summary: pd.DataFrame, sources: pd.DataFrame) -> Section:
     }
     caption = (
         "The share of the time that a source is selected on both days, for the most and the least "
-        "stable pair. In the paper's Figure 1 the most stable has one compact central cluster."
+        "stable pair. In the paper's Figure 1 the most stable has one compact central cluster. "
+        "With few channels the map says little about anatomy."
     )
     points = maps[ranked[-1]][["x", "y", "z"]].to_numpy()
     values = {name: table["common"].to_numpy() for name, table in maps.items()}
