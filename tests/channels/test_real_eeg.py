@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support.guard import inject, play, sdr
+from tests.support.guard import EIGHT, inject, play, read, sdr
 from timeflux_reliability.channels.guard import Guard
 from timeflux_reliability.channels.pops import PopFilter
-from timeflux_reliability.dsp.names import canonical_name
-from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.simulation.faults import Fault
 from timeflux_reliability.studies.fault_benchmark import (
     GROSS,
@@ -15,16 +13,6 @@ from timeflux_reliability.studies.fault_benchmark import (
     CalibratedGuard,
     run_benchmark,
 )
-
-EIGHT = ["FZ", "C3", "CZ", "C4", "PZ", "PO7", "OZ", "PO8"]
-
-
-def read(path, wanted=None, **options):
-    recording = open_recording(path, ReadOptions(**options))
-    times, samples = recording.read()
-    names = [name for name in recording.names if name not in recording.auxiliary]
-    names = [name for name in names if not wanted or canonical_name(name) in wanted]
-    return names, times, samples[:, [recording.names.index(name) for name in names]], recording.rate
 
 
 @pytest.mark.parametrize(("wanted", "auc"), [(None, 0.97), (EIGHT, 0.94)])

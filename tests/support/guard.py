@@ -8,13 +8,17 @@ import numpy as np
 from scipy import signal
 
 from timeflux_reliability.channels.guard import Guard
+from timeflux_reliability.dsp.names import canonical_name
 from timeflux_reliability.dsp.timing import SECOND, sample_times
+from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.simulation.faults import FaultInjection, band_levels
 from timeflux_reliability.simulation.subject import Subject
 
 RATE = 160.0
 BASELINE = 20
 LEARNED = 24
+EIGHT = ["FZ", "C3", "CZ", "C4", "PZ", "PO7", "OZ", "PO8"]
+SIXTEEN = ["FZ", *(row + place for row in ("FC", "C", "CP") for place in "31Z24")]
 
 
 @dataclass
@@ -92,6 +96,15 @@ def guarded(faults=(), channels=16, seconds=20, change=None, chunk=None):
 
 def from_the_start(names, times, samples, rate=RATE, **settings):
     return play(Guard(names, rate, BASELINE, **settings), names, times, samples)
+
+
+def read(path, wanted=None, **options):
+    """Names, stamps, samples and rate of a recording's EEG."""
+    recording = open_recording(path, ReadOptions(**options))
+    times, samples = recording.read()
+    names = [name for name in recording.names if name not in recording.auxiliary]
+    names = [name for name in names if not wanted or canonical_name(name) in wanted]
+    return names, times, samples[:, [recording.names.index(name) for name in names]], recording.rate
 
 
 def in_band(samples, rate=RATE, band=(7, 14)):

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas._libs.internals import BlockPlacement
+from pandas.core.internals.blocks import new_block_2d
+from pandas.core.internals.managers import BlockManager
 from timeflux.core.io import Port
 from timeflux.core.node import Node
 
@@ -13,6 +16,7 @@ from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.errors import InputError
 
 _STAMP = np.dtype("datetime64[ns]")
+_EVENT_COLUMNS = pd.Index(["label", "data"])
 
 
 class Constant(dict):
@@ -54,9 +58,19 @@ def read_rate(port: Port, node: Node, given: float | None = None) -> float:
     return float(rate)
 
 
-def make_frame(times: np.ndarray, samples: np.ndarray, columns: pd.Index) -> pd.DataFrame:
+def make_frame(
+    times: np.ndarray, samples: np.ndarray, columns: pd.Index | list[str]
+) -> pd.DataFrame:
     """A frame over `samples`, without a copy. Reuse `columns`: building an Index is slow."""
-    return pd.DataFrame(samples, pd.DatetimeIndex(times.view(_STAMP)), columns, copy=False)
+    if samples.shape != (len(times), len(columns)):
+        raise ValueError(f"{samples.shape} samples for {len(times)} times and {len(columns)} names")
+    # The public constructors infer and check enough to cost more than the guard's own work on a
+    # chunk. These exist throughout pandas 2, the only series that we install.
+    index = pd.DatetimeIndex._simple_new(pd.arrays.DatetimeArray._simple_new(times.view(_STAMP)))
+    columns = columns if isinstance(columns, pd.Index) else pd.Index(columns)
+    block = new_block_2d(samples.T, BlockPlacement(slice(0, len(columns))))
+    manager = BlockManager((block,), [columns, index], verify_integrity=False)
+    return pd.DataFrame._from_mgr(manager, manager.axes)
 
 
 def _event_data(raw: Any) -> dict[str, Any]:
@@ -83,12 +97,12 @@ def port_events(port: Port) -> list[Event]:
             "An events port received data without a `label` column. "
             "Connect it to a port that carries events, such as `source:events`."
         )
-    data = frame["data"].tolist() if "data" in frame.columns else [None] * len(frame)
+    columns = dict(zip(frame.columns.tolist(), frame.values.T.tolist(), strict=True))
+    labels = frame["label"].tolist() if frame.values.dtype != object else columns["label"]
+    data = columns.get("data", [None] * len(labels))
     return [
         Event(time, str(label), _event_data(raw))
-        for time, label, raw in zip(
-            stream_times(frame).tolist(), frame["label"].tolist(), data, strict=True
-        )
+        for time, label, raw in zip(stream_times(frame).tolist(), labels, data, strict=True)
     ]
 
 
@@ -109,7 +123,7 @@ def write_events(port: Port, events: Sequence[Event]) -> None:
     if events:
         rows = np.array([(event.label, json.dumps(event.data)) for event in events], dtype=object)
         times = np.array([event.time for event in events], dtype=np.int64)
-        port.data = make_frame(times, rows, pd.Index(["label", "data"]))
+        port.data = make_frame(times, rows, _EVENT_COLUMNS)
 
 
 def as_labels(value: str | int | Iterable[str | int] | None) -> list[str]:
