@@ -17,6 +17,7 @@
 #   CALIBRATION_TRIALS, FEEDBACK_TRIALS, SEED    with CUES: how many (40, 40), in which order
 #   TRIAL              marker label of a trial whose class is not known (trial)
 #   START, STOP        the epoch, in seconds after the cue (0.75, 3.5)
+#   WINDOW             seconds of signal behind the continuous feedback (2), or null for none
 #   SAVE_CALIBRATION   write the calibration to this file
 #   LOAD_CALIBRATION   start from the calibration in this file
 #   STREAM, MARKERS    LSL stream names; by default the one of type EEG, and of type Markers
@@ -145,7 +146,7 @@ graphs:
           #   - {module: pyriemann.classification, class: MDM}
           steps:
             - {module: timeflux_reliability.decoders, class: RobustCSP}
-          window: 2  # seconds; continuous feedback beside the cued trials
+          window: {{ WINDOW or 2 }}  # continuous feedback beside the cued trials
           fit_seconds: 6  # the old decoder serves this long while a refit runs
           save: {{ (SAVE_CALIBRATION or none) | tojson }}
           load: {{ saved }}
@@ -248,6 +249,7 @@ graphs:
       - {source: "rejector:*", target: classifier}
       - {source: repair, target: "rejector:broadband"}
       - {source: "operator:events", target: "rejector:events"}
+      - {source: "trigger:events", target: "rejector:events_trigger"}
       - {source: "trigger:events", target: "classifier:events_trigger"}
 {%- for judge in ["rejector", "trigger", "classifier"] %}
       - {source: "scorer:reliability", target: "{{ judge }}:reliability"}

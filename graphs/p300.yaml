@@ -232,6 +232,7 @@ graphs:
       - {source: "rejector:*", target: classifier}
       - {source: repair, target: "rejector:broadband"}
       - {source: "operator:events", target: "rejector:events"}
+      - {source: "trigger:events", target: "rejector:events_trigger"}
       - {source: "trigger:events", target: "classifier:events_trigger"}
 {%- for judge in ["rejector", "trigger", "classifier"] %}
       - {source: "scorer:reliability", target: "{{ judge }}:reliability"}

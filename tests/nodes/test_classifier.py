@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.estimators import RELEASE, step
-from tests.support.trial_path import NAMES, STEPS, Session, TrialPath, seconds_of
+from tests.support.trial_path import NAMES, STEPS, TRANSPOSE, Session, TrialPath, seconds_of
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.nodes import Classifier
 
@@ -31,8 +31,11 @@ def test_a_trial_that_ends_before_the_first_fit_waits_for_it():
     assert path.answers()[41]["result"] == path.answers()[41]["label"]
 
 
-def test_a_calibration_that_ends_with_the_run_is_fitted():
-    path = TrialPath(Session(40).calibrate(0, 39.9), unpaced=False).run()
+def test_a_calibration_that_ends_with_the_run_is_fitted_and_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    session = Session(40).calibrate(0, 39.9).say(39.95, "save_calibration")
+    path = TrialPath(session, unpaced=False).run()
+    assert seconds_of(path.of("calibration_saved")[0]) < 40
     assert path.of("calibrated")[0].data["trials_used"] == 19
 
 
@@ -44,6 +47,11 @@ def eventful():
     return session
 
 
+@pytest.fixture(scope="module")
+def expected():
+    return TrialPath(eventful(), window=1, step=1).run()
+
+
 def summary(path):
     return sorted((e.time, e.label, repr(e.data)) for e in path.events), list(path.feedback)
 
@@ -51,9 +59,9 @@ def summary(path):
 @pytest.mark.parametrize(
     "options", [{"chunk": 3}, {"chunk": 5000}, {"chunk": 7, "late": 1}, {"unpaced": False}]
 )
-def test_results_depend_on_stream_time_alone(options, monkeypatch):
+def test_results_depend_on_stream_time_alone(expected, options, monkeypatch):
     monkeypatch.setattr("timeflux_reliability.decoders.live.agenda.LONGEST_WAIT_SECONDS", 100)
-    expected, path = (TrialPath(eventful(), window=1, step=1, **o).run() for o in ({}, options))
+    path = TrialPath(eventful(), window=1, step=1, **options).run()
     assert len(expected.of("recalibrated")) == 3
     assert summary(path) == summary(expected)
     np.testing.assert_allclose(list(path.feedback.values()), list(expected.feedback.values()))
@@ -94,8 +102,9 @@ def test_three_classes():
         ],
         [STEPS[0], {"module": "sklearn.svm", "class": "SVC"}],
         [step("NearestLevel")],
+        [TRANSPOSE, TRANSPOSE, TRANSPOSE, *STEPS],
     ],
-    ids=["pyriemann", "decision_function", "predict"],
+    ids=["pyriemann", "decision_function", "predict", "stock transformers"],
 )
 def test_other_pipelines(steps):
     path = TrialPath(Session(70).calibrate(), steps=steps, classes="right,left").run()

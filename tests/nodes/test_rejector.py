@@ -57,6 +57,13 @@ def test_each_flaw_refuses_the_trials_that_it_touches():
     }
 
 
+def test_channels_that_the_decoder_does_without_are_not_too_much_repair():
+    session = Session(80).calibrate()
+    for channel, start in (("Fz", 44), ("Cz", 44), ("Pz", 60), ("Oz", 60)):
+        session.condemn(channel, start, 80, None)
+    assert not causes(session)
+
+
 def test_swapped_pairs_count_neither_as_repair_nor_as_a_reason_to_refit():
     session = Session(70).calibrate()
     for pair in (["Fz", "Cz"], ["P3", "P4"]):

@@ -4,11 +4,11 @@ import mne
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from timeflux_reliability.dsp.names import eeg_mask
+from timeflux_reliability.dsp.names import canonical_name, eeg_mask
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.io.run_folder import read_run
 from timeflux_reliability.runtime.replay import replay
-from timeflux_reliability.simulation.faults import FaultInjection, band_levels, find_channel
+from timeflux_reliability.simulation.faults import FaultInjection, band_levels
 
 MOTOR_16 = ["Fz"] + [row + place for row in ("FC", "C", "CP") for place in "31z24"]
 
@@ -18,7 +18,8 @@ def read_eeg(path, channels=None):
     recording = open_recording(path, ReadOptions())
     columns = np.flatnonzero(eeg_mask(recording.names, recording.auxiliary))
     if channels:
-        columns = [find_channel(name, recording.names) for name in channels]
+        plain = [canonical_name(name) for name in recording.names]
+        columns = [plain.index(canonical_name(name)) for name in channels]
     markers = [(marker.time / 1e9, marker.label) for marker in recording.markers]
     names = [recording.names[column] for column in columns]
     return names, recording.rate, recording.read()[1][:, columns], markers
@@ -42,7 +43,8 @@ def copy_with_faults(source, target, channels=None, faults=(), seed=0):
 
 
 def replayed(graph, recording, calibrations, out, chunk=None, **variables):
-    replay(graph, recording, calibrations, out, variables, chunk, report=False)
+    if replay(graph, recording, calibrations, out, variables, chunk, report=False).interrupted:
+        raise KeyboardInterrupt
     return read_run(out)
 
 

@@ -13,6 +13,11 @@ RATE = 64
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz", "P3", "P4", "Oz"]
 ORIGIN = 1_700_000_000 * SECOND
 MIXING = np.random.default_rng(99).normal(size=(5, 8))
+TRANSPOSE = {
+    "module": "timeflux.estimators.transformers.shape",
+    "class": "Transpose",
+    "args": {"axes": [0, 2, 1]},
+}
 STEPS = [
     {"module": "timeflux_reliability.decoders", "class": "CSP", "args": {"filters": 1}},
     {"module": "sklearn.discriminant_analysis", "class": "LinearDiscriminantAnalysis"},
@@ -122,16 +127,16 @@ class TrialPath:
             "classifier": Classifier(**params),
         }
         guard = [("source", "o_events", "i_events"), ("source", "o_reliability", "i_reliability")]
+        informed = [*guard, ("trigger", "o_events", "i_events_trigger")]
         edges = {
             "source": [],
             "epocher": [("source", "o", "i"), guard[0]],
-            "rejector": [("epocher", "o_*", "i"), ("source", "o", "i_broadband"), *guard],
             "trigger": guard,
+            "rejector": [("epocher", "o_*", "i"), ("source", "o", "i_broadband"), *informed],
             "classifier": [
                 ("rejector", "o_*", "i"),
                 ("source", "o", "i_signal"),
-                ("trigger", "o_events", "i_events_trigger"),
-                *guard,
+                *informed,
             ],
         }
         keys = ("node", "src_port", "dst_port", "copy")

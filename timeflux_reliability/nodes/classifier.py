@@ -235,7 +235,10 @@ class Classifier(Node):
 
     def _send(self, ended: bool) -> None:
         decoder = self._decoder
-        decoder.events += self._saver.reports(block=ended or self._unpaced)
+        for report in self._saver.reports(block=ended or self._unpaced):
+            decoder.events.append(
+                replace(report, time=min(report.time, self._clock or report.time))
+            )
         write_events(self.o_events, sorted(decoder.events, key=lambda event: event.time))
         write_events(self.o_patterns, decoder.patterns)
         if rows := decoder.feedback.rows:

@@ -34,14 +34,16 @@ class Rejector(Node):
         i_broadband (Port): The continuous signal after repair and before the filters. The ranker
             measures this. Optional.
         i_reliability (Port): The scorer's reliabilities. Optional.
-        i_events* (Port): Commands, and the events of the scorer and the pop remover's `blanking`.
+        i_events* (Port): Commands, the events of the scorer and the trigger, and the pop
+            remover's `blanking`.
         o_* (Port): Accepted epochs, with their measures in `meta["quality"]`.
         o_rejected (Port): A `rejected` event for each refused trial.
 
     Args:
         ranker (str): `spectra`, `kurtosis`, `probability`, `extremes`, `mahalanobis` or `delta`.
         tolerance (float): Scales the limits for artefacts. Lower refuses more epochs.
-        max_repair (float): The largest share of the channels that may be repaired in an epoch.
+        max_repair (float): The largest share of the channels that may be repaired in an epoch,
+            not counting those that the trigger has asked the decoder to do without.
         load (str): A saved calibration to take the norms from.
         calibration_starts (str): The label of the event that starts a calibration.
         calibration_stops (str): The label of the event that ends it.

@@ -65,7 +65,8 @@ class Trust:
 class TrustLog:
     """Follows reliabilities and the guard's events.
 
-    A swapped pair is exchanged back and not estimated, so it does not count as repaired.
+    A swapped pair is exchanged back and not estimated, so it does not count as repaired. Channels
+    that a refit has been asked to do without do not count toward too much repair.
 
     Args:
         most_repair: The largest share of the channels that may be repaired.
@@ -78,6 +79,7 @@ class TrustLog:
         self._faulty: _Timeline[frozenset[str]] = _Timeline(frozenset())
         self._swapped: _Timeline[frozenset[str]] = _Timeline(frozenset())
         self._blanked: _Timeline[frozenset[str]] = _Timeline(frozenset())
+        self._dropped: _Timeline[frozenset[str]] = _Timeline(frozenset())
         self._montage: _Timeline[str | None] = _Timeline(None)
 
     def push(self, times: np.ndarray, reliability: np.ndarray, names: Sequence[str]) -> None:
@@ -89,7 +91,7 @@ class TrustLog:
             self._faulty.set(time, frozenset(names[i] for i in np.flatnonzero(~(row >= TRUSTED))))
 
     def hear(self, event: Event) -> None:
-        """Take an event of the scorer or the pop remover. Others are ignored."""
+        """Take an event of the scorer, the pop remover or the trigger. Others are ignored."""
         time, label = event.time, event.label
         channels = named_channels(event.data.get("channels"))
         if label == "channel_faulty" and event.data.get("cause") == "swapped":
@@ -104,6 +106,8 @@ class TrustLog:
             self._montage.set(time, str(event.data.get("reason") or "the montage changed"))
         elif label == "montage_restored":
             self._montage.set(time, None)
+        elif "without" in event.data and "reason" in event.data:
+            self._dropped.set(time, named_channels(event.data["without"]))
 
     def repaired_at(self, time: int) -> frozenset[str] | None:
         """The channels that are an estimate at `time`; None while the montage is in doubt."""
@@ -127,9 +131,11 @@ class TrustLog:
         if blanked := frozenset.union(*self._blanked.during(start - _RINGING, stop)) - settled:
             return Refusal("pop", f"a pop was blanked on {', '.join(sorted(blanked))}")
         swapped = frozenset.union(*self._swapped.during(start, stop))
-        most = max(len(faulty - swapped) for faulty in self._faulty.during(start, stop))
-        if most > self._most_repair * self._channels:
-            return Refusal("too_much_repair", f"{most} of {self._channels} channels are repaired")
+        dropped = self._dropped.at(start)
+        most = max(len(faulty - swapped - dropped) for faulty in self._faulty.during(start, stop))
+        in_use = self._channels - len(dropped)
+        if most > self._most_repair * in_use:
+            return Refusal("too_much_repair", f"{most} of {in_use} channels in use are repaired")
         return None
 
 

@@ -58,15 +58,10 @@ class Agenda:
             task.run()
         return clock
 
-    def finish(self, clock: int) -> None:
-        """The stream has ended at `clock`: run everything that is left, as of then."""
-        self.advance(clock, block=True)
+    def finish(self) -> None:
+        """The stream has ended: run everything that is left."""
         while self._tasks:
-            task = self._tasks.pop(0)
-            if task.needs is not None:
-                task.needs.exception()
-            self.now = clock
-            task.run()
+            self.advance(self._tasks[-1].time, block=True)
 
     def _thin_out(self, oldest: int) -> None:
         index = 1

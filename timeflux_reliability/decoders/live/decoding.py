@@ -125,7 +125,9 @@ class LiveDecoder:
 
     def finish(self, clock: int) -> None:
         """The stream has ended: complete the fits that were asked for, and answer every trial."""
-        self.agenda.finish(clock)
+        self.agenda.finish()
+        for events in (self.events, self.patterns):
+            events[:] = [replace(event, time=min(event.time, clock)) for event in events]
         if self._spans.open is not None:
             stops = self._commands.calibration_stops
             self._warn(clock, f"The run ended before {stops}, so its trials were not used.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from timeflux_reliability.decoders.live.pipeline import class_scores, fresh_copy
+from timeflux_reliability.decoders.live.pipeline import class_scores, fresh_copy, is_open
 from timeflux_reliability.decoders.live.store import Calibration
 from timeflux_reliability.decoders.live.validation import (
     Accuracy,
@@ -106,7 +106,7 @@ class _Training:
             "channels": setup.named(used),
             "start": setup.start,
         }
-        if any("positions" in step.get_params(deep=False) for _, step in recipe.pipeline.steps):
+        if any(is_open(step, "positions") for _, step in recipe.pipeline.steps):
             self._facts["positions"] = locate(setup.named(used), recipe.positions)
         gated = any(trial.quality for trial in self.trials)
         self.measures = self._find_measures()

@@ -1,16 +1,18 @@
 """Builds a scikit-learn pipeline from the `steps` of a graph, and reads scores from any."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from timeflux_reliability.decoders.robust_csp import RobustCSP
 from timeflux_reliability.errors import InputError, near_match, require_choice
 
+_TRANSPOSE = ("timeflux.estimators.transformers.shape", "Transpose")
 _EXAMPLE = "{module: timeflux_reliability.decoders, class: RobustCSP}"
 
 
@@ -19,9 +21,12 @@ def build_pipeline(steps: object) -> Pipeline:
     if not isinstance(steps, list | tuple) or not steps:
         raise InputError(f"steps must be a list such as [{_EXAMPLE}]; got {steps!r}.")
     estimators = [_build_step(step) for step in steps]
+    if len(estimators) > 1 and (steps[0]["module"], steps[0]["class"]) == _TRANSPOSE:
+        # The stock node gives (epoch, time, channel), so its pipelines often start with this.
+        del estimators[0]
     for estimator in estimators:
         needed = "predict" if estimator is estimators[-1] else "transform"
-        if not (hasattr(estimator, "get_params") and hasattr(type(estimator), needed)):
+        if not (hasattr(estimator, "fit") and hasattr(type(estimator), needed)):
             raise InputError(
                 f"steps: {type(estimator).__name__} is not a scikit-learn estimator with "
                 f"`{needed}`. List transformers first and one classifier last."
@@ -52,17 +57,23 @@ def _build_step(step: object) -> Any:
         raise InputError(f"steps: the args of {name} are wrong: {error}.") from error
 
 
+def is_open(step: object, name: str) -> bool:
+    """Whether `step` has a parameter `name` that was left at None."""
+    return getattr(step, name, True) is None and name in signature(type(step)).parameters
+
+
 def fresh_copy(pipeline: Pipeline, facts: Mapping[str, Any], quick: bool) -> Pipeline:
     """An unfitted copy, with `facts` given to the steps that have such a parameter left at None.
 
     `quick` is for a fold of a cross-validation, within which RobustCSP need not repeat its own.
     """
-    copy = clone(pipeline)
+    copy = deepcopy(pipeline)  # `clone` fails on Timeflux's own transformers
     for _, step in copy.steps:
-        own = step.get_params(deep=False)
-        step.set_params(**{key: facts[key] for key in facts if own.get(key, True) is None})
+        for name, fact in facts.items():
+            if is_open(step, name):
+                setattr(step, name, fact)
         if quick and isinstance(step, RobustCSP):
-            step.set_params(repeats=1)
+            step.repeats = 1
     return copy
 
 
