@@ -26,6 +26,7 @@ class Cursor:
 
     def __init__(self) -> None:
         self._random = random.Random(0)
+        self.position = self.target = 0
         self._moves: deque[tuple[int, int]] = deque(maxlen=4)
         self._restart()
 

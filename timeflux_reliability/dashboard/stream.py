@@ -24,7 +24,7 @@ class Arrival(NamedTuple):
 
     clock: int
     time: int
-    count: int
+    total: int
 
 
 class Stream:
@@ -58,8 +58,8 @@ class Stream:
         """Note that the signal reached stream time `time` at these readings of the two clocks."""
         self.newest = time
         self.age = (wall - time) / SECOND
-        count = samples + (self._arrivals[-1].count if self._arrivals else 0)
-        self._arrivals.append(Arrival(clock, time, count))
+        total = samples + (self._arrivals[-1].total if self._arrivals else 0)
+        self._arrivals.append(Arrival(clock, time, total))
         while len(self._arrivals) > 2 and self._arrivals[0].clock < clock - _RECENT:
             self._arrivals.popleft()
 
@@ -96,7 +96,7 @@ class Stream:
         """Samples received a second, over the last few seconds."""
         first, last = self._arrivals[0], self._arrivals[-1]
         seconds = (last.clock - first.clock) / SECOND
-        return (last.count - first.count) / seconds if seconds > 2 else None
+        return (last.total - first.total) / seconds if seconds > 2 else None
 
     def complete_bin(self) -> int | None:
         """The newest bin of the traces that no later sample will change."""

@@ -20,7 +20,7 @@ MAX_TRACES = 16
 Message = dict[str, Any]
 
 _STATUS_INTERVAL = SECOND // 5
-_TRACE_INTERVAL = SECOND // 25
+_TRACE_INTERVAL = SECOND // 30
 
 
 def _packed(values: np.ndarray) -> str:

@@ -97,7 +97,8 @@ def _draw_map(
     points = points / max(1, np.linalg.norm(points, axis=1).max() / _REACH)
     if dots:
         order = np.argsort(np.abs(values))
-        axes.scatter(*(points[order] + centre).T, c=values[order], s=16, linewidths=0, **scale)
+        across, up = (points[order] + centre).T
+        axes.scatter(across, up, c=values[order], s=16, linewidths=0, **scale)
     else:
         extent = (x - _REACH, x + _REACH, y - _REACH, y + _REACH)
         axes.imshow(_field(points, values), origin="lower", extent=extent, aspect="auto", **scale)

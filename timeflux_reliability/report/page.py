@@ -79,10 +79,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """An image held in the page itself; see `plot` and `inline`."""
+    """An image held in the page itself; see `plot` and `inline`. Narrow ones share a line."""
 
     source: str
     caption: str
+    inches: float = 9
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def plot(
         draw(figure)
         image = io.BytesIO()
         figure.savefig(image, format="png")
-    return Picture(inline(image.getvalue(), "image/png"), caption)
+    return Picture(inline(image.getvalue(), "image/png"), caption, size[0])
 
 
 def _cell(value: object) -> str:

@@ -84,12 +84,12 @@ def _channel_blocks(run: Findings) -> Iterator[Block]:
 
 def _event_blocks(run: Findings) -> Iterator[Block]:
     rows = [
-        [None if label == "notice" else f"{time:.1f}", text]
+        [None if label == "notice" else f"{time:.1f}", _secret(text)]
         for time, label, data in run.events
         if label not in _SHOWN_ELSEWHERE and (text := describe(label, data))
     ]
     if rows:
-        yield limited_table(["At (s)", "Event"], [[time, _secret(text)] for time, text in rows])
+        yield limited_table(["At (s)", "Event"], rows)
 
 
 def _provenance_blocks(run: Findings) -> Iterator[Block]:

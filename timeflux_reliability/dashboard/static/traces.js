@@ -6,12 +6,17 @@ const LEFT = 58;
 const BOTTOM = 16;
 const LANE_PIXELS = 34;
 const MAX_LANES = 16;
+const LEVEL_STRIDE = 7;
 const CHANGED_MICROVOLTS = 0.5;
 const AGREEING_BINS = 8; // for less than this, the two agree by chance
 
-function median(values) {
-  const finite = values.filter(Number.isFinite).sort();
-  return finite.length ? finite[finite.length >> 1] : NaN;
+/** The middle of a trace, whatever its offset, from the same few bins for as long as they show. */
+function level(values, last) {
+  const picked = [];
+  for (let bin = values.length / 2 - 1 - (last % LEVEL_STRIDE); bin >= 0; bin -= LEVEL_STRIDE) {
+    if (!Number.isNaN(values[2 * bin])) picked.push((values[2 * bin] + values[2 * bin + 1]) / 2);
+  }
+  return Float32Array.from(picked).sort()[picked.length >> 1] ?? NaN;
 }
 
 export class Traces {
@@ -101,32 +106,37 @@ export class Traces {
 
   drawLane(pen, raw, repaired, pitch, half) {
     const same = (index) => Math.abs(raw[index] - repaired[index]) < CHANGED_MICROVOLTS;
-    const [rawLevel, level] = [median(raw), median(repaired)];
+    const [rawMiddle, middle] = [level(raw, this.last), level(repaired, this.last)];
     let changed = false;
     pen.fillStyle = `${colour("info")}26`;
     for (let bin = 0, start = null, stop = 0; bin <= this.bins + AGREEING_BINS; bin++) {
       const differs = Number.isFinite(repaired[2 * bin]) && !(same(2 * bin) && same(2 * bin + 1));
-      if (differs) [start, stop] = [start ?? bin, bin + 1];
-      else if (start !== null && bin - stop >= AGREEING_BINS) {
+      changed ||= differs || (Number.isNaN(repaired[2 * bin]) && !Number.isNaN(raw[2 * bin]));
+      if (differs) {
+        start ??= bin;
+        stop = bin + 1;
+      } else if (start !== null && bin - stop >= AGREEING_BINS) {
         pen.fillRect(start * pitch, -half, (stop - start) * pitch, 2 * half);
-        [start, changed] = [null, true];
+        start = null;
       }
     }
-    if (changed || repaired.some((value, index) => Number.isNaN(value) && !Number.isNaN(raw[index]))) {
-      const apart = !(Math.abs(rawLevel - level) < this.scale);
-      this.drawLine(pen, raw, apart ? rawLevel : level, pitch, half, colour("raw"));
+    if (changed) {
+      const apart = !(Math.abs(rawMiddle - middle) < this.scale);
+      this.drawLine(pen, raw, apart ? rawMiddle : middle, pitch, half, colour("raw"));
     }
-    this.drawLine(pen, repaired, level, pitch, half, colour("ink"));
+    this.drawLine(pen, repaired, middle, pitch, half, colour("ink"));
   }
 
-  drawLine(pen, values, level, pitch, half, stroke) {
-    const y = (value) => clamp((level - value) / this.scale, -1, 1) * half;
+  drawLine(pen, values, middle, pitch, half, stroke) {
+    const y = (value) => clamp((middle - value) / this.scale, -1, 1) * half;
     pen.beginPath();
     for (let bin = 0, previous = NaN; bin < this.bins; bin++) {
-      const [low, high] = [values[2 * bin], values[2 * bin + 1]];
-      const [from, to] = previous > (low + high) / 2 ? [high, low] : [low, high];
-      if (!Number.isNaN(low)) {
-        pen[Number.isNaN(previous) ? "moveTo" : "lineTo"](bin * pitch, y(from));
+      // Start at the end of the bin that is nearer to where the line already is.
+      const near = previous > (values[2 * bin] + values[2 * bin + 1]) / 2 ? 1 : 0;
+      const to = values[2 * bin + 1 - near];
+      if (!Number.isNaN(to)) {
+        if (Number.isNaN(previous)) pen.moveTo(bin * pitch, y(values[2 * bin + near]));
+        else pen.lineTo(bin * pitch, y(values[2 * bin + near]));
         pen.lineTo((bin + 0.5) * pitch, y(to));
       }
       previous = to;
