@@ -109,3 +109,14 @@ def test_a_newer_or_damaged_baseline_is_refused():
         BaselineModel.from_json({**model.to_json(), "format": 2})
     with pytest.raises(InputError, match="damaged"):
         BaselineModel.from_json({**model.to_json(), "covariance": "AAAA"})
+
+
+@pytest.mark.parametrize("asked", [-(10**9), -14])
+def test_a_stale_request_or_a_long_outage_costs_one_attempt_at_most(asked):
+    names, times, samples = head(seconds=40)
+    learner = BaselineLearner(names, RATE, BASELINE)
+    learner.push(times[:160], samples[:160])
+    learner.relearn(asked * SECOND)
+    models, notices = learner.push(times[160:] + 3600 * SECOND, samples[160:])
+    assert len(models) == 1
+    assert [notice.label for notice in notices].count("warning") == 1

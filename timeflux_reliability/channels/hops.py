@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import signal
@@ -65,6 +66,20 @@ def _block_matrix(sections: np.ndarray, size: int, stride: int) -> tuple[np.ndar
     return output[stride - 1 :: stride], final.reshape(states, -1)
 
 
+@cache
+def _hop_matrix(rate: float, length: int, stride: int) -> np.ndarray:
+    """All the bands' filters as one matrix from [block, states] to [outputs, next states]."""
+    size = length * stride
+    filters = [_block_matrix(sections, size, stride) for sections in _band_filters(rate)]
+    states, outputs = len(filters[0][1]), len(filters) * length
+    matrix = np.zeros((outputs + len(filters) * states, size + len(filters) * states))
+    for band, (output, state) in enumerate(filters):
+        columns = np.r_[:size, size + band * states : size + (band + 1) * states]
+        matrix[band * length : (band + 1) * length, columns] = output
+        matrix[outputs + band * states : outputs + (band + 1) * states, columns] = state
+    return matrix
+
+
 class HopSplitter:
     """Turns chunks of any size into hops.
 
@@ -80,24 +95,12 @@ class HopSplitter:
         stride = max(1, int(rate // _WORK_RATE))
         self.length = int(rate / stride / HOPS_PER_SECOND)
         self._size = self.length * stride
-        self._matrix = self._join(
-            [_block_matrix(s, self._size, stride) for s in _band_filters(rate)]
-        )
+        self._matrix = _hop_matrix(rate, self.length, stride)
         self._blocks = Blocks(self._size, channels)
         self._breaks = BreakFinder(rate)
         self._work = np.zeros((self._matrix.shape[1], channels))
         self._previous: np.ndarray | None = None
         self._offset = np.zeros(channels)
-
-    def _join(self, filters: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        size, states = self._size, len(filters[0][1])
-        outputs = len(filters) * self.length
-        matrix = np.zeros((outputs + len(filters) * states, size + len(filters) * states))
-        for band, (output, state) in enumerate(filters):
-            columns = np.r_[:size, size + band * states : size + (band + 1) * states]
-            matrix[band * self.length : (band + 1) * self.length, columns] = output
-            matrix[outputs + band * states : outputs + (band + 1) * states, columns] = state
-        return matrix
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[Hop]:
         """Yield the hops that this chunk completes."""

@@ -50,6 +50,7 @@ class JointMetric:
     def adopt(self, baseline: BaselineModel) -> None:
         """Judge the hops that follow against `baseline`. Known faults stay until they heal."""
         swapped = self._swaps.swapped if self._model else {}
+        refined = self._model is not None and self._model.spans[:1] == baseline.spans[:1]
         self._model = baseline
         self._window = DeviationWindow(baseline, most_lost(len(self._names)), self._splitter.length)
         self._swaps = SwapFinder(baseline.covariance)
@@ -57,8 +58,9 @@ class JointMetric:
         self._bridges = BridgeFinder(baseline.covariance)
         self._unlearned = [self._names.index(name) for name in baseline.unusable]
         for channel, cause in zip(self._unlearned, baseline.unusable.values(), strict=True):
-            self._faulty[channel], self._evidence[channel] = True, _CEILING
-            self._causes[channel] = "noisy" if cause == "bridged" else cause
+            if not refined:
+                self._faulty[channel], self._evidence[channel] = True, _CEILING
+                self._causes[channel] = "noisy" if cause == "bridged" else cause
         power = baseline.covariance[-1].diagonal()
         self._top_power = np.minimum(power, np.median(power))
         self._montage.watch(self._window)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 
 # A marker may arrive this late and still act at the same stream time.
 _MARKER_GRACE = SECOND
+_STALE = 3 * SECOND
 _SETTLING_HOPS = 2
 _MOST_CALIBRATION_HOPS = 180 * HOPS_PER_SECOND
 _FAULT_MARGIN_HOPS = 6
@@ -39,7 +40,7 @@ class _Collection:
     hops: deque[Hop]
     refines: bool
     splitter: HopSplitter
-    seen: int = field(default=0)
+    seen: int = 0
 
 
 class BaselineLearner:
@@ -71,13 +72,21 @@ class BaselineLearner:
         self._fits: list[tuple[int, Future[_Learned], bool]] = []
         self._latest: Future[_Learned] | None = None
         self._notices: list[Event] = []
-        self._first_time: int | None = None
+        self._now: int | None = None
+        self._first_request: int | None = None
         self.has_model = False
 
     def relearn(self, time: int) -> None:
         """Learn afresh from the signal after `time`. The present baseline serves meanwhile."""
         self._collections = [kept for kept in self._collections if kept.refines]
-        start = time if self._first_time in (None, time) else time + _MARKER_GRACE
+        if self._now is None:
+            self._first_request = time
+        else:
+            # A marker from long ago counts from now.
+            time = time if time > self._now - _STALE else self._now
+            self._start_learning(time, time + _MARKER_GRACE)
+
+    def _start_learning(self, time: int, start: int) -> None:
         self._collect(start, time + nanoseconds(self._seconds), refines=False)
         self._notices.append(Event(time, "baseline_learning", {"seconds": self._seconds}))
 
@@ -94,10 +103,12 @@ class BaselineLearner:
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> tuple[list[Event], list[Event]]:
         """Take (time, channel) microvolts. Return `baseline` events with models, and notices."""
-        if self._first_time is None and len(times):
-            self._first_time = int(times[0])
-            if all(collection.refines for collection in self._collections):
-                self.relearn(self._first_time)
+        if len(times):
+            if self._now is None:
+                first = int(times[0])
+                asked = max(first, self._first_request or first)
+                self._start_learning(asked, asked + _MARKER_GRACE * (asked > first))
+            self._now = int(times[-1])
         models = []
         while len(times):
             # A failed fit starts a new collection, so the chunk is cut where a fit falls due.
@@ -153,7 +164,7 @@ class BaselineLearner:
             try:
                 model = future.result().model
             except UnlearnableError as error:
-                self._report_failure(time, error, refined)
+                self._report_failure(now, error, refined)
                 continue
             self.has_model = True
             models.append(Event(time, "baseline", model.to_json()))
@@ -168,7 +179,7 @@ class BaselineLearner:
         message = f"No baseline could be learned: {error}. Check the electrodes. {outcome}"
         self._notices.append(Event(time, "warning", {"message": message}))
         if not self.has_model and all(collection.refines for collection in self._collections):
-            self.relearn(time)
+            self._start_learning(time, time)
 
     def _learn(
         self, hops: list[Hop], span: tuple[int, int], previous: Future[_Learned] | None
