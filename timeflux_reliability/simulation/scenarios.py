@@ -76,7 +76,7 @@ SCENARIOS = {
         "exchanged.",
         "correct,error",
         paradigm="errp",
-        channels=64,
+        channels="Fp1,Fp2,F7,F3,Fz,F4,F8,FC5,FC1,FCz,FC2,FC6,T7,C3,Cz,C4,T8,CP1,CP2,P3,Pz,P4,O1,O2",
         calibration=150,
         duration=310,
         faults=[
