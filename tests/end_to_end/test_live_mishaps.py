@@ -192,9 +192,12 @@ def test_replaying_the_recording_gives_the_live_events(session):
         "motor_imagery", live / "recording.xdf", [], out, {"BASELINE_SECONDS": "20"}, None, False
     )
 
+    # A live run can resume its feedback for one stale window when a lost stream returns.
+    skipped = ("notice", "warning", "gap", "feedback_resumed")
+
     def comparable(folder):
-        """The text of each event, to six decimals, without what is only said to the operator."""
-        events = [e for e in read_events(folder) if e.label not in ("notice", "warning")]
+        """The text of each event, to six decimals."""
+        events = [e for e in read_events(folder) if e.label not in skipped]
         rounded = json.loads(json.dumps(events), parse_float=lambda text: round(float(text), 6))
         return sorted(json.dumps(event, sort_keys=True) for event in rounded)
 

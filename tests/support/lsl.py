@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from timeflux_reliability.io.lsl.library import load_pylsl, utc_offset
+from timeflux_reliability.io.lsl.outlets import close_retired
 from timeflux_reliability.nodes import LslInput
 from timeflux_reliability.nodes._ports import port_events, read_chunk
 
@@ -145,6 +146,7 @@ class Lab:
 
 @pytest.fixture
 def lab():
+    close_retired()
     made = Lab()
     yield made
     made.close()

@@ -204,7 +204,7 @@ class JitterFilter:
 
     def _is_usual_delay(self, size: float) -> bool:
         often = np.quantile(self._peaks, 0.8) if self._peaks else 0.0
-        return size < min(_TIME_SLICE, 1.1 * often)
+        return size < min(_TIME_SLICE, 1.1 * float(often))
 
     def _sent_since_step(self, size: float) -> int:
         """How many samples have gone out since their stamps became `size` late."""
@@ -235,8 +235,9 @@ class JitterFilter:
             self._learn(level, spread, float(errors.max()))
             line.correct(level, ahead, self._noise + 1e3)
         else:
-            self._steps.append((level, spread, float(errors.max())))
-            if len(self._steps) == (3 if level < -_CLOCK_SET_BACK else _STEP_BLOCKS):
+            blocks = max(1, round(len(ends) / self._block_size))  # late stamps lengthen a block
+            self._steps += [(level, spread, float(errors.max()))] * blocks
+            if len(self._steps) >= (3 if level < -_CLOCK_SET_BACK else _STEP_BLOCKS):
                 self._follow_step()
         steer = (line.time - self._output) / (2 * self._block_size * line.period)
         self._step = line.period * (1 + min(_MAX_STEER, max(-_MAX_STEER, steer)))

@@ -3,6 +3,7 @@
 import time
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 from timeflux_reliability.dsp.timing import nanoseconds
 from timeflux_reliability.errors import InputError, require_number
@@ -37,7 +38,7 @@ class LiveSource(Source):
         self._timeout = require_number("timeout", timeout, 0.1, 86_400)
         self._wants_markers = markers is not False and str(markers).strip().lower() != "off"
         self._marker_name = optional_name("markers", markers) if self._wants_markers else None
-        self._options = options
+        self._options = replace(options, markers=self._marker_name)
         self._inbox: Inbox | None = None
         self._signal: LiveSignal | None = None
         self._markers: MarkerReader | None = None

@@ -27,8 +27,9 @@ class LslInput(LiveSource):
     Args:
         stream (str): The name or source id of the EEG stream. By default the one stream of type
             EEG, not counting those of `LslOutput`.
-        markers (str): The name or source id of the marker stream, which must then exist, or `off`.
-            By default the one stream of type Markers, if and when there is one.
+        markers (str): The name or source id of the marker stream, which must then exist; a trigger
+            channel of the signal; or `off`. By default the one stream of type Markers, if and when
+            there is one.
         unit (str): What the numbers are: V, mV, uV, nV, or the microvolts in one count. By default,
             what the stream says, unless no EEG is of that size.
         rate (float): The sampling rate, if the stream has it wrong. It is measured if the stream

@@ -6,7 +6,12 @@ import pandas as pd
 from timeflux.core.node import Node
 
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.lsl.outlets import EventOutlet, SignalOutlet, require_stream_name
+from timeflux_reliability.io.lsl.outlets import (
+    EventOutlet,
+    SignalOutlet,
+    require_stream_name,
+    retire,
+)
 from timeflux_reliability.nodes._ports import read_chunk, read_events
 
 # liblsl sends on its own thread, and drops what is unsent when an outlet closes.
@@ -60,6 +65,7 @@ class LslOutput(Node):
         stream = self._signal or self._events
         if stream is not None and stream.outlet.have_consumers():
             time.sleep(max(0.0, self._pushed_at + _LINGER_SECONDS - time.monotonic()))
+            retire(stream.outlet)
         self._signal = self._events = None
 
     def _start(self) -> None:

@@ -140,3 +140,18 @@ def test_markers_on_a_foreign_clock_are_reported(lab):
     cues.mark("left", amp.start + 3600)
     heard.expect("left")
     assert "3599 s away from the signal" in heard.said("warning")
+
+
+def test_markers_from_a_trigger_channel(lab):
+    values = eeg(500)
+    values[:, 3] = 0
+    values[100:300, 3], values[300, 3], values[400:410, 3] = 1, 2, 1
+    amp = lab.amplifier(labels=["C3", "Cz", "C4", "Line"], unit=["V"] * 4)
+    heard = lab.listen(markers="Line").connect(amp)
+    for part in np.split(values * [1e-6, 1e-6, 1e-6, 1], 2):  # a code spans the two
+        heard.receive(amp.count)
+        amp.push(part)
+    heard.receive(500)
+    markers = [(event.time, event.label) for event in heard.labelled("1", "2")]
+    assert markers == list(zip(heard.times[[100, 300, 400]], "121", strict=True))
+    assert heard.meta["auxiliary"] == {"Line": "stim"}

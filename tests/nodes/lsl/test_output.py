@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.lsl import NAMES, eeg, open_inlet, pull, pylsl
+from tests.support.lsl import NAMES, eeg, open_inlet, pull, pylsl, wait_for
 from timeflux_reliability.dsp.timing import Event, sample_times
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.lsl.library import lsl_now, utc_offset
@@ -110,8 +110,9 @@ def test_a_consumer_that_reads_nothing_holds_up_neither_pushing_nor_closing(make
         for second in range(40):  # 80 MB, far beyond the socket's buffers and the outlet's
             send(node, sample_times(1 + 1000 * second, 1000, 250, time.time_ns()), samples, names)
         assert outlet.have_consumers()
-        del outlet
         node.terminate()
+        assert outlet.have_consumers()  # closing it now could crash liblsl
+    wait_for(lambda: not outlet.have_consumers())
 
 
 def test_wrong_wiring_is_explained(make):

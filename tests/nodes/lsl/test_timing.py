@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support.lsl import eeg, stream_time
+from tests.support.lsl import eeg, pylsl, stream_time
 from tests.support.stamps import DISTORTIONS
+from timeflux_reliability.io.lsl import connection
 
 
 def test_bunched_repeated_and_backward_stamps_come_out_regular(lab):
@@ -73,3 +74,26 @@ def test_a_clock_that_is_set_back_is_continued_and_reported(lab):
     assert heard.expect("left")[0].time == pytest.approx(heard.times[1900], abs=1e5)
     np.testing.assert_allclose(np.diff(heard.times), 4e6, rtol=1e-3)
     assert "went back by 100.0 s" in heard.said("warning")
+
+
+def test_a_sender_on_another_clock_is_corrected(lab, monkeypatch):
+    monkeypatch.setattr(pylsl.StreamInlet, "time_correction", lambda inlet, timeout: -5000.0)
+    amp = lab.amplifier()
+    heard = lab.listen().connect(amp)
+    true = amp.start + np.arange(250) / 250
+    amp.push(eeg(250), true + 5000)
+    heard.receive(250)
+    np.testing.assert_array_equal(heard.times, stream_time(true))
+
+
+def test_a_clock_that_does_not_answer_is_reported_and_the_signal_still_comes(lab, monkeypatch):
+    def blocked(inlet, timeout):
+        raise pylsl.util.TimeoutError
+
+    monkeypatch.setattr(pylsl.StreamInlet, "time_correction", blocked)
+    monkeypatch.setattr(connection, "_CLOCK_SECONDS", 0.2)
+    amp = lab.amplifier()
+    heard = lab.listen().connect(amp)
+    amp.push(eeg(250))
+    heard.receive(250)
+    assert "its clock does not answer" in heard.said("warning")

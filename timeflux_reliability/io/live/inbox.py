@@ -127,7 +127,9 @@ class Inbox:
         if len(filled) > 1:
             times, samples, _ = zip(*filled, strict=True)
             return Delivery(np.concatenate(times), np.concatenate(samples), events)
-        return Delivery(*(filled[0][:2] if filled else (_NO_TIMES, _NO_SAMPLES)), events)
+        if filled:
+            return Delivery(filled[0].times, filled[0].samples, events)
+        return Delivery(_NO_TIMES, _NO_SAMPLES, events)
 
     def _take_deliveries(self) -> list[Delivery]:
         taken: list[Delivery] = []

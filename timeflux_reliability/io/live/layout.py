@@ -38,9 +38,14 @@ class Header:
 
 
 class Layout(Recording):
-    """A stream's channels, chosen, named and scaled as those of a recording of its `probe`."""
+    """A stream's channels, chosen, named and scaled as those of a recording of its `probe`.
+
+    Attributes:
+        trigger: The channel that the user named as the source of markers, if any.
+    """
 
     def __init__(self, header: Header, rate: float, probe: np.ndarray, options: ReadOptions):
+        trigger = options.markers or ""
         try:
             check_channel_count(len(header.names))
             contents = Contents(
@@ -48,7 +53,7 @@ class Layout(Recording):
                 Timeline(rate, len(probe)),
                 lambda start, stop: probe[start:stop],
                 units=header.units,
-                kinds=header.kinds,
+                kinds={**header.kinds, trigger: "stim"},
                 positions=header.positions,
                 origin=0 if header.played else None,
             )
@@ -58,6 +63,7 @@ class Layout(Recording):
                 f"Cannot use the stream {header.name!r}: {_as_parameters(str(error))}"
             ) from None
         self.header = header
+        self.trigger = self.names.index(trigger) if trigger in self.names else None
         self.assumptions = [_as_parameters(text) for text in self.assumptions]
         self._columns = np.array(self._picks)
 

@@ -16,6 +16,7 @@ from timeflux_reliability.io.clock import (
 )
 from timeflux_reliability.io.live.inbox import Inbox
 from timeflux_reliability.io.live.layout import Header, Layout
+from timeflux_reliability.io.recordings.markers import marker_label
 from timeflux_reliability.io.recordings.options import MAX_RATE, ReadOptions
 from timeflux_reliability.io.units import typical_amplitude
 
@@ -45,7 +46,7 @@ class LiveSignal:
         self._regulariser: Regulariser | None = None
         self._follower: OffsetFollower | None = None
         self._offset = self._restart_shift = self._last_stamp = 0
-        self._silent_since = 0.0
+        self._silent_since = self._code = 0.0
         self._rate_stamps: list[np.ndarray] | None = []
         self._rate_count = 0
 
@@ -181,7 +182,16 @@ class LiveSignal:
             duration = hole if hole > 0.5 / layout.rate else time.monotonic() - self._silent_since
             data = {"stream": name, "duration": round(duration, 3)}
             events.insert(0, Event(int(times[0]), "stream_restored", data))
+        if layout.trigger is not None:
+            events += self._triggers(times, timed.samples[:, layout.trigger])
         inbox.put(times, timed.samples, events)
+
+    def _triggers(self, times: np.ndarray, line: np.ndarray) -> list[Event]:
+        """A marker wherever the line takes a new value other than 0."""
+        codes = np.append(self._code, np.where(np.isfinite(line), line, 0.0))
+        self._code = codes[-1]
+        onsets = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0))
+        return [Event(int(times[index]), marker_label(line[index])) for index in onsets]
 
     def _shift_after_restart(self, first: int, period: int) -> int:
         """A stream that returns in the past is moved to where it would have been by now."""

@@ -46,7 +46,8 @@ class Connection:
 
     def __init__(self, info: Any) -> None:
         self._pylsl = load_pylsl()
-        self._failures = (self._pylsl.util.LostError, self._pylsl.util.TimeoutError)
+        errors = self._pylsl.util  # its TimeoutError is not Python's
+        self._failures = (errors.LostError, errors.TimeoutError, errors.InternalError)
         self._local = info.hostname() == socket.gethostname()
         seconds = buffer_seconds(info.channel_count(), info.nominal_srate(), _BUFFER_BYTES)
         self._inlet = self._pylsl.StreamInlet(info, seconds, recover=False, as_numpy=True)

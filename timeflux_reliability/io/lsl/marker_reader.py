@@ -47,7 +47,10 @@ class MarkerReader:
         self._finder.streams()
         deadline = time.monotonic() + self._timeout
         while not self._inbox.closing.wait(_POLL_SECONDS):
-            had_signal = self._inbox.origin is not None
+            had_signal, layout = self._inbox.origin is not None, self._inbox.layout
+            if layout is not None and layout.trigger is not None:
+                self.settled = True  # the name is that of a channel of the signal
+                return
             if (info := self._choose()) is not None:
                 self._read(info)
             elif self._name is None:
@@ -59,7 +62,11 @@ class MarkerReader:
 
     def _matches(self) -> list[Any]:
         found = self._finder.matching(self._name, _KINDS)
-        found = [info for info in found if info.uid() not in self._closed]
+        found = [
+            info
+            for info in found
+            if info.uid() not in self._closed and info.type().lower() != "eeg"
+        ]
         companion = companion_name(self._signal_name or "")
         return [info for info in found if info.name() == companion] or found
 

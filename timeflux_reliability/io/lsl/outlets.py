@@ -1,5 +1,6 @@
 """Publishes samples and events, stamped in LSL time. Pushing never waits for a consumer."""
 
+import atexit
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -17,6 +18,7 @@ from timeflux_reliability.io.stream_description import channel_entries
 
 # Kept for each consumer that does not keep up. Beyond it, liblsl drops the oldest samples.
 _BUFFER_BYTES = 32 << 20
+_retired: list[Any] = []
 
 
 def require_stream_name(parameter: str, name: object) -> str:
@@ -31,6 +33,7 @@ def require_stream_name(parameter: str, name: object) -> str:
 
 def open_outlet(info: Any, buffer_bytes: int = _BUFFER_BYTES) -> Any:
     """An outlet that keeps at most `buffer_bytes` for a slow consumer."""
+    close_retired()
     seconds = buffer_seconds(info.channel_count(), info.nominal_srate(), buffer_bytes)
     try:
         return load_pylsl().StreamOutlet(info, max_buffered=seconds)
@@ -39,6 +42,26 @@ def open_outlet(info: Any, buffer_bytes: int = _BUFFER_BYTES) -> Any:
             f"Cannot open the LSL outlet {info.name()!r}: no network port is available. "
             "Close some LSL programs, and check lsl_api.cfg."
         ) from error
+
+
+def retire(outlet: Any) -> None:
+    """Leave an outlet that has consumers open until the process ends or opens another.
+
+    liblsl 1.18 can crash while it closes an outlet whose consumer is frozen, which at the end of a
+    run would take the run's files with it. The operating system closes the sockets safely.
+    """
+    _retired.append(outlet)
+
+
+def close_retired() -> None:
+    """Close the outlets that were retired, in a process that goes on."""
+    _retired.clear()
+
+
+@atexit.register
+def _abandon_retired() -> None:
+    for outlet in _retired:
+        outlet.obj = None  # pylsl's finaliser then has nothing to close
 
 
 def describe_signal(
@@ -53,7 +76,7 @@ def describe_signal(
 
 
 class SignalOutlet:
-    """A numeric stream. Only EEG declares a rate: scores and feedback come at their own pace."""
+    """A numeric stream. Only EEG declares a rate; scores and feedback come at their own pace."""
 
     def __init__(self, name: str, kind: str, names: Sequence[str], meta: Mapping[str, Any]) -> None:
         rate = float(meta.get("rate") or 0) if "eeg" in kind.lower() else 0.0
