@@ -140,8 +140,7 @@ def _stream_problems(board: Board, clock: int) -> Iterator[Problem]:
         yield Problem("alarm", f"No signal for {stream.silence(clock):.0f} s", advice)
     for name, event in board.lost.items():
         advice = text_of(event.data, "reason") or "The run goes on by itself when it returns."
-        level = "caution" if event.data.get("kind") == "markers" else "alarm"
-        yield Problem(level, f"Stream lost: {name}", advice, board.seconds(event.time))
+        yield Problem("alarm", f"Stream lost: {name}", advice, board.seconds(event.time))
     if stream and not board.silent(clock) and (stream.latency or 0) > _LATE_SECONDS:
         advice = "Feedback is delayed. Close other programs, or check the sender's clock."
         yield Problem("caution", f"The signal is {stream.latency:.1f} s late", advice)
