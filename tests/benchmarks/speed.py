@@ -1,0 +1,123 @@
+"""What the guard costs in CPU, on simulated EEG."""
+
+import itertools
+import time
+
+import numpy as np
+
+from tests.benchmarks.peers.environment import Peer
+from tests.benchmarks.rig import live
+from tests.benchmarks.signals import BASELINE, SETTLED, BareFilter, simulate
+from tests.benchmarks.tables import against
+from tests.benchmarks.unpaced import replayed_graph, whole_graph
+from timeflux_reliability.channels.guard import Guard
+from timeflux_reliability.channels.paper import PAPER_METRICS
+from timeflux_reliability.dsp.positions import locate
+from timeflux_reliability.dsp.timing import SECOND
+
+CHUNK = 16
+
+
+def monitor_graph(quick):
+    """The shipped `monitor` graph: 64 channels, 512 Hz, 16-sample chunks.
+
+    CPU time of all threads once the baseline is learned, against one order-4 `sosfilt` band-pass.
+    """
+    seconds = SETTLED + (30 if quick else 120)
+    healthy, faulty = simulate(64, 512, seconds), simulate(64, 512, seconds, faulty=2)
+    for title, measure, eeg in [
+        ("Whole graph but LslInput, back to back", whole_graph, healthy),
+        ("The same, 2 channels faulty", whole_graph, faulty),
+        ("As `replay` runs it", replayed_graph, healthy),
+    ]:
+        cost = measure(eeg, CHUNK)
+        yield _ratio(title, cost.graph, cost.bare)
+    yield from _in_real_time(healthy, 10 if quick else 40)
+
+
+def _ratio(title, graph, bare):
+    measured = f"{graph / bare:.1f} times ({graph * 1e6:.0f} us a chunk against {bare * 1e6:.0f})"
+    return against(title, measured, "15 times; aim 8", graph / bare <= 15)
+
+
+def _in_real_time(eeg, seconds):
+    """A core that sleeps between chunks runs each with cold caches, the filter's as the graph's."""
+    paced, hot = BareFilter(eeg, CHUNK), BareFilter(eeg, CHUNK)
+    rows = itertools.cycle(eeg.chunks(SETTLED, CHUNK))
+    with live("monitor", eeg) as rig:
+        rig.rush(SETTLED)
+        _, share = rig.play(seconds, CHUNK, lambda: paced.filter([eeg.samples[next(rows)]]))
+    for second in range(SETTLED, SETTLED + seconds):
+        hot.filter_second(second)
+    cost = share * CHUNK / eeg.rate
+    yield _ratio("`run` on LSL in real time, against a filter in real time", cost, paced.cost)
+    yield _ratio("The same, against the filter back to back", cost, hot.cost)
+    yield against("The same, share of one core", f"{share:.1%}")
+
+
+def against_asr(quick):
+    """Baseline, pop remover, scorer and repair against meegkit's ASR (Euclidean, cutoff 20).
+
+    64 channels, 512 Hz, 16-sample chunks. The two take turns, a second of signal each.
+    """
+    seconds = 5 if quick else 20
+    for faulty in (0, 2):
+        eeg = simulate(64, 512, SETTLED + seconds, faulty)
+        times, first = eeg.times, SETTLED * 512
+        guard, ours, theirs = Guard(eeg.names, eeg.rate), 0.0, 0.0
+        guard.push(times[:first], eeg.samples[:first])
+        with Peer() as peer:
+            peer.call("asr.fit", samples=eeg.samples[: BASELINE * 512], rate=eeg.rate)
+            peer.call("asr.clean", samples=eeg.samples[first - 1024 : first], chunk=CHUNK)
+            for second in range(SETTLED, SETTLED + seconds):
+                start = time.process_time()
+                for rows in eeg.chunks(second, CHUNK):
+                    guard.push(times[rows], eeg.samples[rows])
+                ours += time.process_time() - start
+                part = eeg.samples[second * 512 : (second + 1) * 512]
+                theirs += peer.call("asr.clean", samples=part, chunk=CHUNK)["seconds"]
+        ours, theirs = (1e6 * total * CHUNK / 512 / seconds for total in (ours, theirs))
+        measured = f"{theirs / ours:.1f} times faster ({ours:.0f} us a chunk against {theirs:.0f})"
+        yield against(f"{faulty} channels faulty", measured, "10 times", theirs >= 10 * ours)
+
+
+def large_cap(quick):
+    """The `monitor` graph at 256 channels and 2048 Hz, with 10 channels faulty."""
+    seconds = 10 if quick else 30
+    eeg = simulate(256, 2048, SETTLED + seconds, faulty=10)
+    for chunk in (64, 16):
+        length = chunk / eeg.rate
+        title = f"{chunk}-sample chunks ({length * 1e3:.1f} ms)"
+        cost = whole_graph(eeg, chunk)
+        share, short = cost.graph / length, np.mean(cost.ticks < length)
+        yield against(
+            f"{title}, back to back",
+            f"{share:.1%} of a core; {len(cost.faulty)} channels found faulty",
+            "50%",
+            share < 0.5,
+        )
+        slowest = np.percentile(cost.ticks, 99) * 1e3
+        measured = f"{short:.1%}; 99th percentile {slowest:.1f} ms"
+        yield against(f"{title}, ticks shorter than that", measured, "99%", short >= 0.99)
+        with live("monitor", eeg) as rig:
+            rig.rush(SETTLED)
+            _, share = rig.play(seconds, chunk)
+        yield against(f"{title}, `run` on LSL", f"{share:.1%} of a core", "50%", share < 0.5)
+
+
+def paper_metrics(quick):
+    """The paper's metrics: CPU time of one update (175 ms of signal) of 64 channels at 512 Hz."""
+    eeg = simulate(64, 512, SETTLED + (20 if quick else 100))
+    times, learned, settled = eeg.times, BASELINE * 512, SETTLED * 512
+    for name in ("distance", "information"):
+        metric = PAPER_METRICS[name](eeg.names, eeg.rate, locate(eeg.names))
+        metric.push(times[:learned], eeg.samples[:learned])
+        metric.learn([(0, BASELINE * SECOND)], {})
+        metric.push(times[learned:settled], eeg.samples[learned:settled])
+        costs, start = [], time.process_time()
+        for at in range(settled, len(times), CHUNK):
+            if metric.push(times[at : at + CHUNK], eeg.samples[at : at + CHUNK]):
+                costs.append(1e3 * (time.process_time() - start))
+                start = time.process_time()
+        measured = f"mean {np.mean(costs):.2f} ms, 99th percentile {np.percentile(costs, 99):.2f}"
+        yield against(name.capitalize(), measured, "5 ms", np.mean(costs) < 5)
