@@ -20,7 +20,7 @@ _DOUBT = 1.5
 _CEILING = 4.0
 _FASTEST_FALL = 0.7
 # One slow wave, such as a glance, rings in the lowest band for three hops: it counts for less.
-_SLOW_STEP = 0.55
+_SLOW_STEP = 0.63
 # The log excess that neither adds to the evidence nor takes from it.
 _NEUTRAL_EXCESS = 0.7
 _NEUTRAL_WHILE_FAULTY = 0.35
@@ -136,7 +136,7 @@ class JointMetric:
             self._causes[channel] = symptoms.cause(told)
 
     def _find_swaps(self, reading: Reading, broken: np.ndarray) -> None:
-        eligible = ~(broken | self._bridges.suspected)
+        eligible = ~broken
         eligible[self._unlearned] = False
         for pair in self._swaps.update(reading, self._ignored, eligible):
             self._exchange(*pair)
@@ -177,7 +177,10 @@ class JointMetric:
             elif was or not (channel in paired or self._bridges.suspected[channel]):
                 # Otherwise a pair's fault is about to be named: no wrong cause comes first.
                 findings[channel] = self._causes.get(channel, "noisy"), (channel,)
-        for cause, found in (("bridged", self._bridges.bridged), ("swapped", self._swaps.swapped)):
+        # A swap can put a channel where it is far more like a third one than is usual there.
+        moved = paired.union(*self._swaps.swapped)
+        bridged = [g for g in self._bridges.bridged if g[0] in told or moved.isdisjoint(g)]
+        for cause, found in (("bridged", bridged), ("swapped", self._swaps.swapped)):
             findings.update({channel: (cause, group) for group in found for channel in group})
         return findings
 

@@ -11,6 +11,9 @@ _SWAP_EVIDENCE = 3.5
 _SWAP_BACK_EVIDENCE = 1.5
 # After the exchange both channels must look healthy: within this factor of their usual residual.
 _PLAUSIBLE = 3.0
+_REVERSED = -0.3
+_SWEEP_HOPS = 4
+_ODD_DEVIATION = 2.5
 _COLLAPSED = 0.12
 _BRIDGE_HOPS = 3
 
@@ -33,6 +36,7 @@ class SwapFinder:
 
     def __init__(self, covariance: np.ndarray) -> None:
         self._covariance = covariance
+        self._hops = 0
         self.swapped: dict[Pair, float] = {}
         self.suspected: dict[Pair, float] = {}
 
@@ -44,7 +48,14 @@ class SwapFinder:
         eligible = eligible.copy()
         eligible[[channel for pair in self.swapped for channel in pair]] = False
         aside = ignored | reading.blamed
-        pairs = {*self.swapped, *self.suspected, *_candidates(reading, aside, eligible)}
+        suspects = reading.blamed & eligible
+        self._hops += 1
+        if self._hops % _SWEEP_HOPS == 0:
+            # Now and then also the long-faulty channels, and the worst of the barely affected.
+            deviation = np.where(eligible & ~aside, reading.deviation, 0.0)
+            suspects = (aside & eligible) | (deviation >= max(deviation.max(), _ODD_DEVIATION))
+        found = _candidates(reading, np.flatnonzero(suspects), eligible)
+        pairs = {*self.swapped, *self.suspected, *found}
         exchange: list[Pair] = []
         for pair in sorted(pairs):
             known = pair in self.swapped
@@ -99,35 +110,27 @@ def _cosine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (products / np.sqrt(hop_power(first) * hop_power(second))).mean(axis=0)
 
 
-def _candidates(reading: Reading, aside: np.ndarray, eligible: np.ndarray) -> list[Pair]:
-    """For each suspect, the channel whose place it fits best, if that improves on its own."""
-    suspects = np.flatnonzero(aside & eligible)
+def _candidates(reading: Reading, suspects: np.ndarray, eligible: np.ndarray) -> list[Pair]:
+    """For each suspect, the channel whose difference from it runs most against the prediction."""
     if not len(suspects):
         return []
-    signal, predicted = reading.signal, reading.signal - reading.residual
-    signal_power, predicted_power = hop_power(signal), hop_power(predicted)
-    weight = 1 / reading.residuals.variance
-    length = signal.shape[2]
-    theirs_here = (
-        predicted_power[:, suspects, None]
-        + signal_power[:, None]
-        - 2 * (predicted[:, suspects] @ signal.transpose(0, 2, 1)) / length
-    ) * weight[:, suspects, None]
-    ours_there = (
-        signal_power[:, suspects, None]
-        + predicted_power[:, None]
-        - 2 * (signal[:, suspects] @ predicted.transpose(0, 2, 1)) / length
-    ) * weight[:, None]
-    wired = (hop_power(reading.residual) * weight).sum(axis=0)
-    ratio = (theirs_here + ours_there).sum(axis=0) / (wired[suspects, None] + wired)
-    ratio[:, ~eligible] = np.inf
-    ratio[np.arange(len(suspects)), suspects] = np.inf
+    signal = np.concatenate(reading.signal[1:], axis=1)
+    predicted = signal - np.concatenate(reading.residual[1:], axis=1)
+
+    def between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The dot product of (suspect less channel) in `first` with the same in `second`."""
+        own = np.einsum("ct,ct->c", first, second)
+        return own[suspects, None] + own - first[suspects] @ second.T - second[suspects] @ first.T
+
+    size = np.sqrt(np.abs(between(signal, signal) * between(predicted, predicted))) + TINY
+    cosine = np.where(eligible, between(signal, predicted) / size, 1.0)
+    cosine[np.arange(len(suspects)), suspects] = 1.0
     return [
         (min(suspect, partner), max(suspect, partner))
         for suspect, partner, best in zip(
-            suspects.tolist(), ratio.argmin(axis=1).tolist(), ratio.min(axis=1), strict=True
+            suspects.tolist(), cosine.argmin(axis=1).tolist(), cosine.min(axis=1), strict=True
         )
-        if best < 0.8
+        if best < _REVERSED
     ]
 
 
