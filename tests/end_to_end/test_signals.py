@@ -16,6 +16,7 @@ from tests.support.commands import (
     toy,
     wait_for,
     write_app,
+    write_recording,
 )
 from timeflux_reliability.io.run_folder import read_run
 
@@ -90,6 +91,14 @@ def test_graphs_talk_through_the_stock_broker_and_end_after_the_duration(tmp_pat
     assert code == 0, output
     assert read_run(tmp_path / "out").info["duration"] == pytest.approx(3, abs=0.5)
     assert (tmp_path / "out/report.html").exists()
+
+
+def test_a_replay_of_several_graphs_runs_them_all_in_real_time(tmp_path):
+    write_recording(tmp_path / "a_raw.fif", seconds=2, markers=["T1"])
+    code, output = completed(tmp_path, "replay", two_graphs(tmp_path), "a_raw.fif", "--no-report")
+    assert (code, "real time" in output) == (0, True), output
+    assert words(tmp_path / "side.log") == ["updated", "terminated"]
+    assert read_run(next(tmp_path.glob("runs/*"))).info["duration"] == 2
 
 
 def test_a_full_disk_does_not_stop_the_guard(tmp_path):
