@@ -209,6 +209,7 @@ graphs:
       - {source: "baseline:model", target: "scorer:model"}
       - {source: "operator:events", target: "scorer:events"}
 {% if guard %}
+      - {source: "pops:blanking", target: "scorer:events_blanking"}  # for `mode: zero`
       - {source: pops, target: repair}
       - {source: "baseline:model", target: "repair:model"}
       - {source: "scorer:reliability", target: "repair:reliability"}

@@ -28,9 +28,9 @@ def feed(node, frame, **meta):
     return node.o
 
 
-def run_guard(names, times, samples, commands=()):
+def run_guard(names, times, samples, commands=(), mode="rebuild"):
     """The output, the reliability and the scorer's events of the four nodes in a chain."""
-    baseline, pops = nodes.Baseline(BASELINE), nodes.PopRemover()
+    baseline, pops = nodes.Baseline(BASELINE), nodes.PopRemover(mode)
     scorer, repair = nodes.JointScorer(), nodes.Repair()
     output, reliability, events = [], [], []
     for at in range(0, len(times), 50):
@@ -41,7 +41,13 @@ def run_guard(names, times, samples, commands=()):
         write_events(baseline.i_events, [c for c in commands if stamps[0] <= c.time <= stamps[-1]])
         baseline.update()
         tick(pops, i=baseline.o)
-        tick(scorer, i=pops.o, i_model=baseline.o_model, i_events=baseline.i_events)
+        tick(
+            scorer,
+            i=pops.o,
+            i_model=baseline.o_model,
+            i_events=baseline.i_events,
+            i_events_blanking=pops.o_blanking,
+        )
         tick(
             repair,
             i=pops.o,
@@ -87,6 +93,14 @@ def test_the_operator_excludes_and_restores_a_channel():
     assert np.array_equal(reliability["C3"] == 0, (seconds > 1) & (seconds <= 4))
     during = (times > 2 * SECOND) & (times < 4 * SECOND)
     assert (output["C3"].values[during] != samples[during, names.index("C3")]).all()
+
+
+def test_a_blanked_pop_is_no_fault():
+    names, times, samples = head(seconds=34)
+    popped = inject([Fault("pop", "C3", 2)], names, times, samples)
+    _, reliability, events = run_guard(names, times, popped, mode="zero")
+    assert [event.label for event in events] == ["baseline_learning", "baseline_learned"]
+    assert (reliability.values == 1).all()
 
 
 def test_a_recording_shorter_than_the_baseline_says_so():

@@ -13,6 +13,7 @@ from timeflux_reliability.channels.hops import Hop, HopSplitter
 from timeflux_reliability.channels.montage import MontageWatch, most_lost
 from timeflux_reliability.channels.pairs import BridgeFinder, SwapFinder
 from timeflux_reliability.channels.verdict import Verdict
+from timeflux_reliability.dsp.timing import SECOND, Event, Schedule
 
 # Evidence grows by at most 1 a hop, so nothing shorter than three hops raises an alarm.
 _ALARM = 2.5
@@ -25,6 +26,8 @@ _SLOW_STEP = 0.63
 _NEUTRAL_EXCESS = 0.7
 _NEUTRAL_WHILE_FAULTY = 0.35
 _PLAIN_EVIDENCE = {"missing": _CEILING, "flat": 1.25, "clipped": 1.25}
+# The pop's tail, which blanking leaves in, rings in the lowest band for this long.
+_AFTER_BLANK = 2 * SECOND
 _WRONG_GAIN = 0.3
 _GAIN_STEP = 0.3
 # The deviation of a fault that the residual need not show, in the same standard deviations.
@@ -42,6 +45,8 @@ class JointMetric:
         self._model: BaselineModel | None = None
         self._evidence = np.zeros(len(names))
         self._faulty = np.zeros(len(names), dtype=bool)
+        self._blanking: Schedule[Event] = Schedule()
+        self._blanked_until = np.full(len(names), -np.inf)
         self._symptoms: dict[int, Symptoms] = {}
         self._causes: dict[int, str] = {}
         # Where each electrode's signal arrives: the identity, but for swapped pairs.
@@ -67,6 +72,11 @@ class JointMetric:
         self._ignored = np.zeros(len(self._names), dtype=bool)
         self._ignore_faulty()
 
+    def hear(self, event: Event) -> None:
+        """Follow the pop remover's blanking, which would otherwise look like a flat channel."""
+        if event.label in ("blank_starts", "blank_stops"):
+            self._blanking.add(event.time, event)
+
     def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
         """Take broadband (time, channel) microvolts; return the judgements that they complete."""
         # Hops before the first baseline only settle the filters.
@@ -76,7 +86,8 @@ class JointMetric:
         """Judge one hop."""
         assert self._model is not None
         plain = plain_faults(hop, self._model.level, self._top_power)
-        broken = np.zeros(len(self._names), dtype=bool)
+        blanked = self._blanked(hop.time)
+        broken = blanked.copy()
         broken[list(plain)] = True
         if self._swaps.swapped:
             self._give_up_swaps(broken | self._faulty)
@@ -86,7 +97,7 @@ class JointMetric:
         reading = self._window.read(hop.bands, broken)
         events = self._montage.update(hop.time, reading, self._faulty | self._ignored, broken)
         heard = self._montage.audible(reading, broken)
-        self._weigh(reading, plain, heard)
+        self._weigh(reading, plain, heard, blanked)
         self._diagnose(reading, plain, hop.bands.shape[2])
         if not self._montage.doubtful:
             self._find_swaps(reading, broken)
@@ -98,7 +109,16 @@ class JointMetric:
         events += self._announcer.update(hop.time, findings)
         return Verdict(hop.time, self._deviation(reading, broken), self._reliability(), events)
 
-    def _weigh(self, reading: Reading, plain: dict[int, str], heard: np.ndarray) -> None:
+    def _blanked(self, time: int) -> np.ndarray:
+        for event in self._blanking.due(time):
+            named = np.isin(self._names, event.data.get("channels", []))
+            ends = event.label == "blank_stops"
+            self._blanked_until[named] = event.time + _AFTER_BLANK if ends else np.inf
+        return self._blanked_until > time
+
+    def _weigh(
+        self, reading: Reading, plain: dict[int, str], heard: np.ndarray, blanked: np.ndarray
+    ) -> None:
         neutral = np.where(self._faulty, _NEUTRAL_WHILE_FAULTY, _NEUTRAL_EXCESS)
         step = across_bands(reading.excess) - neutral
         # A channel that was not set aside is at most the echo of one that was.
@@ -115,6 +135,7 @@ class JointMetric:
             # The baseline knows these only by position, so they must also resemble a neighbour.
             strangers = self._window.kinship(~self._faulty)[waiting] < 0.8
             step[waiting] = np.where(strangers, 1.0, step[waiting])
+        step[blanked] = 0.0
 
         ceiling = np.where(self._faulty | heard, _CEILING, _DOUBT)
         self._evidence = np.minimum(np.maximum(self._evidence + step, 0), ceiling)

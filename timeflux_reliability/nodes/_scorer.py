@@ -5,7 +5,7 @@ import numpy as np
 from timeflux_reliability.channels.baseline import BaselineModel
 from timeflux_reliability.channels.exclusions import Exclusions
 from timeflux_reliability.channels.verdict import Scorer, Verdict, judge_with_baselines
-from timeflux_reliability.dsp.timing import Schedule
+from timeflux_reliability.dsp.timing import Event, Schedule
 from timeflux_reliability.nodes._ports import make_frame, read_events, write_events
 from timeflux_reliability.nodes._signal import Layout, SignalNode
 
@@ -25,10 +25,14 @@ class ScorerNode(SignalNode):
     def start(self, layout: Layout) -> None:
         self._scorer = self.make_scorer(layout.names, layout.rate, layout.positions)
 
+    def hear(self, event: Event) -> None:
+        """Take one event from the `events` ports."""
+        self._exclusions.hear(event)
+
     def update(self) -> None:
         chunk = self.read_signal()
         for event in read_events(self):
-            self._exclusions.hear(event)
+            self.hear(event)
         if not self._started:
             return
         for time, model in self.read_models():

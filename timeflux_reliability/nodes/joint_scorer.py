@@ -1,6 +1,7 @@
 """The node for the default reliability metric."""
 
 from timeflux_reliability.channels.joint import JointMetric
+from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.nodes._scorer import ScorerNode
 from timeflux_reliability.nodes._signal import Layout
 
@@ -13,7 +14,8 @@ class JointScorer(ScorerNode):
     Attributes:
         i (Port): Continuous broadband EEG.
         i_model (Port): Models from Baseline.
-        i_events* (Port): The operator's `exclude_channel` and `restore_channel`.
+        i_events* (Port): The operator's `exclude_channel` and `restore_channel`, and the
+            `blanking` of a pop remover in mode `zero`, so that a blank is not taken for a fault.
         o_deviation (Port): A column an EEG channel, in baseline standard deviations.
         o_reliability (Port): The same shape, from 1 (trusted) to 0; below 0.5 while faulty.
         o_events (Port): `channel_faulty`, `channel_recovered`, `montage_changed` and
@@ -30,4 +32,9 @@ class JointScorer(ScorerNode):
 
     def start(self, layout: Layout) -> None:
         # Not through `make_scorer`: this metric needs no positions, which are slow to load.
-        self._scorer = JointMetric(layout.names, layout.rate)
+        self._scorer = self._metric = JointMetric(layout.names, layout.rate)
+
+    def hear(self, event: Event) -> None:
+        super().hear(event)
+        if self._started:
+            self._metric.hear(event)
