@@ -193,7 +193,7 @@ def test_replaying_the_recording_gives_the_live_events(session):
     )
 
     # A live run can resume its feedback for one stale window when a lost stream returns.
-    skipped = ("notice", "warning", "gap", "feedback_resumed")
+    skipped = ("notice", "warning", "feedback_resumed")
 
     def comparable(folder):
         """The text of each event, to six decimals."""

@@ -48,6 +48,16 @@ Events = Annotated[
     Path | None,
     typer.Option("--events", metavar="FILE", help="A BIDS events file to take the markers from."),
 ]
+Stream = Annotated[
+    str | None,
+    typer.Option("--stream", metavar="NAME", help="The XDF stream or HDF5 group with the EEG."),
+]
+Markers = Annotated[
+    str | None,
+    typer.Option(
+        "--markers", metavar="NAME", help="The stream, column or channel with the markers."
+    ),
+]
 
 
 def parse_variables(pairs: list[str] | None) -> dict[str, str]:
@@ -67,6 +77,8 @@ def reading(
     channels: str | None = None,
     montage: str | None = None,
     events: Path | None = None,
+    stream: str | None = None,
+    markers: str | None = None,
 ) -> dict[str, Any]:
     """The reader options, as the parameters of FileSource and of ReadOptions."""
     return {
@@ -75,6 +87,8 @@ def reading(
         "channels": None if channels is None else [name.strip() for name in channels.split(",")],
         "montage": montage,
         "events": None if events is None else str(events),
+        "stream": stream,
+        "markers": markers,
     }
 
 
@@ -84,11 +98,13 @@ def read_options(
     channels: str | None = None,
     montage: str | None = None,
     events: Path | None = None,
+    stream: str | None = None,
+    markers: str | None = None,
 ) -> "ReadOptions":
     """The reader options, for `open_recording`."""
     from timeflux_reliability.io.recordings import ReadOptions
 
-    return ReadOptions(**reading(unit, rate, channels, montage, events))
+    return ReadOptions(**reading(unit, rate, channels, montage, events, stream, markers))
 
 
 def _number_or_text(text: str) -> float | str:

@@ -32,6 +32,8 @@ def replay(
     channels: options.Channels = None,
     montage: options.Montage = None,
     events: options.Events = None,
+    stream: options.Stream = None,
+    markers: options.Markers = None,
 ) -> None:
     """Play a recording through a graph, as fast as it goes.
 
@@ -50,7 +52,7 @@ def replay(
             options.parse_variables(variables),
             chunk,
             not no_report,
-            reading=options.reading(unit, rate, channels, montage, events),
+            reading=options.reading(unit, rate, channels, montage, events, stream, markers),
             listener=narrator,
         )
     print_summary(outcome.folder)

@@ -40,14 +40,8 @@ def stream(
     channels: options.Channels = None,
     montage: options.Montage = None,
     events: options.Events = None,
-    eeg: Annotated[
-        str | None,
-        typer.Option("--stream", metavar="NAME", help="The file's stream that holds the EEG."),
-    ] = None,
-    markers: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The file's stream or channel that holds the markers."),
-    ] = None,
+    stream: options.Stream = None,
+    markers: options.Markers = None,
 ) -> None:
     """Play a recording onto LSL, as an amplifier would.
 
@@ -63,8 +57,7 @@ def stream(
 
     require_number("--speed", speed, MIN_SPEED, MAX_SPEED)
     name = require_stream_name("--name", name)
-    reading = options.read_options(unit, rate, channels, montage, events)
-    reading = replace(reading, stream=eeg, markers=markers)
+    reading = options.read_options(unit, rate, channels, montage, events, stream, markers)
     playlist = Playlist(
         open_recording(recording, reading),
         [open_recording(path, replace(reading, events=None)) for path in calibration or []],

@@ -26,9 +26,7 @@ def _brainflow() -> ModuleType:
     try:
         from brainflow import board_shim
     except ImportError:
-        raise InputError(
-            "BrainFlow is not installed. Run: pip install 'timeflux-reliability[brainflow]'"
-        ) from None
+        raise InputError("BrainFlow is not installed. Run: pip install brainflow") from None
     return board_shim
 
 

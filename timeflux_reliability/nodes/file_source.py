@@ -13,7 +13,7 @@ from timeflux_reliability.io.playlist import Chunk, Playlist
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.nodes._source import Source
 
-_UNPACED_CHUNK_SECONDS = 0.25
+_UNPACED_CHUNK_SECONDS = 1.0
 _PACED_CHUNK_SECONDS = 0.01
 _MOST_CHUNKS_A_TICK = 1000
 
@@ -33,7 +33,7 @@ class FileSource(Source):
     Args:
         path (str): The recording.
         calibration (list[str]): Recordings to calibrate on, with the same channels and rate.
-        chunk (int): Samples a chunk. By default 0.25 s when unpaced, and 0.01 s when paced, where a
+        chunk (int): Samples a chunk. By default 1 s when unpaced, and 0.01 s when paced, where a
             tick sends all the chunks that are due.
         speed (float): 1 is real time, 2 is twice as fast, and 0 is a chunk on every tick.
         unit (str): What the stored numbers are: V, mV, uV, nV, or the microvolts in one count. By

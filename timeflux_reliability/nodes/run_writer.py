@@ -20,7 +20,7 @@ _TABLES = {
     "i_feedback": "feedback.csv",
 }
 # The source that replays recording.xdf says these itself.
-_NOT_RECORDED = ("notice", "warning", "gap")
+_NOT_RECORDED = ("notice", "warning")
 _MAX_EARLY_EVENTS = 1000
 
 
