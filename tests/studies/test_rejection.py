@@ -9,7 +9,7 @@ from tests.support.commands import invoke
 from tests.support.studies import write_evoked, write_imagery
 from timeflux_reliability.io.recordings import open_recording
 from timeflux_reliability.studies.framework import Job
-from timeflux_reliability.studies.rejection import Settings, run
+from timeflux_reliability.studies.rejection import Settings, report, run
 from timeflux_reliability.studies.rejection.experiment import Splitter, area_under_curve
 from timeflux_reliability.studies.rejection.significance import anova, tukey
 from timeflux_reliability.trials.rankers import make_ranker
@@ -70,6 +70,22 @@ def test_the_protocols_sizes(removal, size, training, tested):
         assert train.min() >= 5
         assert set(train).isdisjoint(test)
         assert labels[train].mean() == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_decoder_that_may_read_the_cue_is_not_recommended_for_imagery():
+    rows = [
+        ("ann", "imagery", decoder, removal, size, ranker, share, auc)
+        for decoder, auc in (("csp", 0.7), ("hdca", 0.99))
+        for removal in ("training", "all")
+        for size in ("dynamic", "fixed")
+        for ranker, share in (("none", 0), ("spectra", 10))
+    ]
+    columns = ["group", "paradigm", "decoder", "removal", "size", "ranker", "share", "auc"]
+    settings = Settings(rankers=("spectra",), shares=(10,))
+    findings = report({"auc": pd.DataFrame(rows, columns=columns)}, settings)
+    assert "RobustCSP" in findings.parameters
+    assert "reject: auto" in findings.parameters
+    assert "response to the cue" in findings.verdict.points[-1]
 
 
 def test_auc_is_scikit_learns_with_ties():

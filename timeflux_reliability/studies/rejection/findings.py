@@ -37,6 +37,10 @@ _PAPER = {
     "spectra gains at 20-25% removed, while joint probability and extreme values lose from 20%. "
     "With a fixed size the trends are irregular.",
 }
+_CUE_WARNING = (
+    "On imagery, HDCA and xDAWN may decode the response to the cue, or the eyes following it, "
+    "which is gone in real use. CSP is recommended over them whatever their AUC."
+)
 _PROTOCOLS = (
     "The paper removes epochs before it splits them, so its test sets get easier too. Removal from "
     "the training folds alone is what a calibration does, and decides the recommendation. A "
@@ -112,7 +116,7 @@ def _recommend(paradigm: str, decoder: str, best: pd.Series) -> str:
         reason = "No share gained reliably, so each calibration chooses by cross-validation."
     share = float(best["share"]) / 100 if helps else "auto"
     return advice(
-        f"For {paradigm} trials: the decoder with the best AUC. {reason}",
+        f"For {paradigm} trials. {reason}",
         node_yaml("bandpass", "BandPass", low=band[0], high=band[1]),
         node_yaml("epocher", "Epocher", start=window[0], stop=window[1]),
         node_yaml("rejector", "Rejector", ranker=best["ranker"] if helps else "spectra"),
@@ -130,7 +134,7 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
     variances, comparisons = _tests(gains)
     blocks: list[Block] = []
     points, helped = [], []
-    recommended: dict[str, tuple[float, str]] = {}
+    recommended: dict[str, tuple[bool, float, str]] = {}
     for (paradigm, decoder), case in gains.groupby(_CASE, sort=False):
         which = {"paradigm": paradigm, "decoder": decoder}
         title = f"{_NAMES[decoder]} on {paradigm} trials"
@@ -145,7 +149,9 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
             + ("." if best["significant"] else ", not significant.")
         )
         helped += [title] * bool(best["significant"] and best["gain"] > 0)
-        candidate = (baseline.mean() + max(best["gain"], 0), _recommend(paradigm, decoder, best))
+        cued = paradigm == "imagery" and decoder != "csp"
+        points += [_CUE_WARNING] * (cued and _CUE_WARNING not in points)
+        candidate = (not cued, baseline.mean(), _recommend(paradigm, decoder, best))
         recommended[paradigm] = max(recommended.get(paradigm, candidate), candidate)
     if settings.shuffle:
         verdict = Verdict("caution", "Control with shuffled labels: expect an AUC of 0.5", points)
@@ -158,6 +164,6 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
     return Findings(
         verdict,
         [_PROTOCOLS, *blocks],
-        "" if settings.shuffle else "---\n".join(text for _, text in recommended.values()),
+        "" if settings.shuffle else "---\n".join(text for *_, text in recommended.values()),
         {"gains": gains, "anova": variances, "tukey": comparisons},
     )

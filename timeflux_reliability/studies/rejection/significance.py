@@ -4,6 +4,7 @@ Repeats of a cross-validation share their trials, so they are averaged, not coun
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,12 @@ def anova(table: pd.DataFrame, value: str, factors: Sequence[str]) -> pd.DataFra
     return result
 
 
+@cache
+def _critical_range(means: int, freedom: int) -> float:
+    """SciPy integrates for about a second, and every condition asks the same."""
+    return float(stats.studentized_range.isf(ALPHA, means, freedom))
+
+
 def tukey(gains: pd.DataFrame) -> pd.DataFrame:
     """Each ranker and share against the baseline, by Tukey's test with sessions as blocks.
 
@@ -41,6 +48,6 @@ def tukey(gains: pd.DataFrame) -> pd.DataFrame:
     means["margin"] = np.nan
     if residual["df"] > 0:
         error = np.sqrt(residual["sum_of_squares"] / residual["df"] / gains["group"].nunique())
-        means["margin"] = error * stats.studentized_range.isf(ALPHA, len(means), residual["df"])
+        means["margin"] = error * _critical_range(len(means), residual["df"])
     means["significant"] = means["gain"].abs() > means["margin"]
     return means[means["ranker"] != "none"]
