@@ -66,7 +66,7 @@ def _relative(deviation: np.ndarray) -> np.ndarray:
     return deviation / np.maximum(np.median(deviation, axis=-1, keepdims=True), 1e-12)
 
 
-class _InformationJudge:
+class _InformationJudge(Judge):
     def __init__(self, samples: np.ndarray, length: int) -> None:
         self._length = length
         self._bins = ceil(log2(length)) + 1  # Sturges

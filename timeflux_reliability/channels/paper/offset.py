@@ -21,7 +21,7 @@ def _changes(levels: np.ndarray, length: int) -> np.ndarray:
     return np.abs(sums[2 * length :] - 2 * sums[length:-length] + sums[: -2 * length]) / length
 
 
-class _OffsetJudge:
+class _OffsetJudge(Judge):
     def __init__(self, training: Training, length: int) -> None:
         breaks = np.flatnonzero(np.diff(training.times) > _LONGEST_STEP) + 1
         runs = np.split(training.features, breaks)

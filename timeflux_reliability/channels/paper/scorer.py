@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from copy import deepcopy
 from dataclasses import dataclass
 from math import ceil
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,16 +32,22 @@ def require_window(window: object) -> float:
     return require_number("window", window, 1, _HISTORY_SECONDS / 2)
 
 
-class Judge(Protocol):
+class Judge(ABC):
     """A trained metric, with each channel's 0.9 quantile of training deviations."""
 
     threshold: np.ndarray
 
+    @abstractmethod
     def update(self, time: int, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each channel's deviation, and whether its threshold is exceeded."""
 
+    def catch_up(self, times: np.ndarray, features: np.ndarray) -> None:
+        """Fill the window with features that need no verdict."""
+        for time, row in zip(times.tolist(), features, strict=True):
+            self.update(time, row)
 
-class Smoothed:
+
+class Smoothed(Judge):
     """A judge that averages a score over a window, and tests each single score for the alarm.
 
     A baseline holds few independent windows but many single scores, so only the quantile of
@@ -58,6 +64,10 @@ class Smoothed:
     def update(self, time: int, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score = self._score(features[None])[0]
         return self._mean.push(score), score > self.threshold
+
+    def catch_up(self, times: np.ndarray, features: np.ndarray) -> None:
+        for score in self._score(features) if len(times) else ():
+            self._mean.push(score)
 
 
 @dataclass(frozen=True)
@@ -232,8 +242,7 @@ class PaperScorer(ABC):
             Training(times[inside], features[inside], names, self.positions[usable])
         )
         recent = slice(-self.windows_remembered * self.length, None)
-        for time, row in zip(times[recent].tolist(), features[recent], strict=True):
-            judge.update(time, row)
+        judge.catch_up(times[recent], features[recent])
         return _Trained(judge, usable, unusable)
 
     def _take_over(self, pending: _Pending) -> None:
@@ -241,8 +250,8 @@ class PaperScorer(ABC):
         # Copies of a scorer share the future, but each needs a judge of its own.
         self._trained, self._pending = deepcopy(pending.trained.result()), None
         since = self._history.times > pending.asked
-        for time, row in zip(self._history.times[since], self._features()[since], strict=True):
-            self._trained.judge.update(int(time), row[self._trained.usable])
+        features = self._features()[since][:, self._trained.usable]
+        self._trained.judge.catch_up(self._history.times[since], features)
 
 
 class NeighbourScorer(PaperScorer):
