@@ -13,6 +13,11 @@ BENCHMARKS = {
     "latency": "latency:latency",
     "memory": "footprint:memory",
     "startup": "footprint:startup",
+    "detection": "peers.detection:during_a_session",
+    "from-start": "peers.detection:from_the_start",
+    "potato": "peers.detection:against_potato",
+    "repair": "peers.repair:repaired_signal",
+    "decoding": "peers.decoding:under_faults",
 }
 BLAS_THREADS = (
     "OMP_NUM_THREADS",

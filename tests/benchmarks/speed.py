@@ -58,27 +58,34 @@ def _in_real_time(eeg, seconds):
 def against_asr(quick):
     """Baseline, pop remover, scorer and repair against meegkit's ASR (Euclidean, cutoff 20).
 
-    64 channels, 512 Hz, 16-sample chunks. The two take turns, a second of signal each.
+    64 channels, 512 Hz, 16-sample chunks. The two take turns, a second of signal each. ASR's
+    geometric median has an absolute tolerance, so in volts it stops after one step.
     """
-    seconds = 5 if quick else 20
+    seconds = 2 if quick else 8
     for faulty in (0, 2):
         eeg = simulate(64, 512, SETTLED + seconds, faulty)
-        times, first = eeg.times, SETTLED * 512
-        guard, ours, theirs = Guard(eeg.names, eeg.rate), 0.0, 0.0
-        guard.push(times[:first], eeg.samples[:first])
-        with Peer() as peer:
-            peer.call("asr.fit", samples=eeg.samples[: BASELINE * 512], rate=eeg.rate)
-            peer.call("asr.clean", samples=eeg.samples[first - 1024 : first], chunk=CHUNK)
-            for second in range(SETTLED, SETTLED + seconds):
-                start = time.process_time()
-                for rows in eeg.chunks(second, CHUNK):
-                    guard.push(times[rows], eeg.samples[rows])
-                ours += time.process_time() - start
-                part = eeg.samples[second * 512 : (second + 1) * 512]
-                theirs += peer.call("asr.clean", samples=part, chunk=CHUNK)["seconds"]
-        ours, theirs = (1e6 * total * CHUNK / 512 / seconds for total in (ours, theirs))
-        measured = f"{theirs / ours:.1f} times faster ({ours:.0f} us a chunk against {theirs:.0f})"
-        yield against(f"{faulty} channels faulty", measured, "10 times", theirs >= 10 * ours)
+        for unit, scale in (("microvolts", 1), ("volts", 1e-6)):
+            ours, theirs = 1e6 * _take_turns(eeg, eeg.samples * scale, seconds)
+            measured = f"{theirs / ours:.1f} times ({ours:.0f} us a chunk against {theirs:.0f})"
+            title = f"{faulty} channels faulty, ASR in {unit}"
+            yield against(title, measured, "10 times faster", theirs >= 10 * ours)
+
+
+def _take_turns(eeg, scaled, seconds):
+    """CPU seconds a chunk of the guard, and of ASR."""
+    times, rate, costs = eeg.times, eeg.rate, []
+    guard, first = Guard(eeg.names, rate), SETTLED * rate
+    guard.push(times[:first], eeg.samples[:first])
+    with Peer() as peer:
+        peer.call("asr.fit", samples=scaled[: BASELINE * rate], rate=rate)
+        peer.call("asr.clean", samples=scaled[first - 2 * rate : first], chunk=CHUNK)
+        for second in range(SETTLED, SETTLED + seconds):
+            start = time.process_time()
+            for rows in eeg.chunks(second, CHUNK):
+                guard.push(times[rows], eeg.samples[rows])
+            ours, part = time.process_time() - start, scaled[second * rate : (second + 1) * rate]
+            costs.append((ours, peer.call("asr.clean", samples=part, chunk=CHUNK)["seconds"]))
+    return np.mean(costs, axis=0) * CHUNK / rate
 
 
 def large_cap(quick):

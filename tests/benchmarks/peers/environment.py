@@ -1,11 +1,13 @@
 """Calls the peers in an environment of their own: they need NumPy 2, and Timeflux NumPy 1."""
 
+import os
 import subprocess
 import sys
 import tempfile
 from functools import cache
 from pathlib import Path
 
+import joblib
 import numpy as np
 
 from tests.benchmarks.tables import Unavailable
@@ -61,9 +63,24 @@ class Peer:
         print(function, file=self._process.stdin, flush=True)
         if not self._process.stdout.readline():
             raise RuntimeError(f"The peer failed in {function}.")
-        with np.load(self._file) as result:
-            return {name: result[name][()] for name in result}
+        return _load(self._file)
+
+    def ask(self, function, **arguments):
+        """`call`, for a function of its arguments alone. RELIABILITY_PEER_CACHE keeps results."""
+        files = (f"remote/{function.split('.')[0]}.py", "remote/high_pass.py", "requirements.txt")
+        key = joblib.hash((function, arguments, [(HERE / name).read_text() for name in files]))
+        folder = Path(os.environ.get("RELIABILITY_PEER_CACHE") or self._folder.name)
+        kept = folder / f"{key}.npz"
+        if not kept.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            np.savez(kept, **self.call(function, **arguments))
+        return _load(kept)
 
     def __exit__(self, *_):
         self._process.communicate()
         self._folder.cleanup()
+
+
+def _load(path):
+    with np.load(path) as stored:
+        return {name: stored[name][()] for name in stored}

@@ -5,35 +5,20 @@ from copy import deepcopy
 
 import numpy as np
 from meegkit.asr import ASR
-from scipy import signal
 
-_current = {}
+from .high_pass import HighPass
 
-
-class _HighPass:
-    """ASR expects a signal without drift."""
-
-    def __init__(self, rate):
-        self._sections = signal.butter(2, 1, "highpass", fs=rate, output="sos")
-        self._state = None
-
-    def __call__(self, samples):
-        if self._state is None:
-            self._state = signal.sosfilt_zi(self._sections)[:, :, None] * samples[0]
-        filtered, self._state = signal.sosfilt(self._sections, samples, axis=0, zi=self._state)
-        return np.ascontiguousarray(filtered.T)
+_CHUNK_SECONDS = 0.25
+_fitted, _current = {}, {}
 
 
 def fit(samples, rate, cutoff=20):
-    _current["fitted"] = ASR(sfreq=float(rate), cutoff=float(cutoff), method="euclid")
-    _current["fitted"].fit(_HighPass(rate)(samples))
-    restart()
-
-
-def restart():
-    """Begin another recording with the same calibration."""
-    asr = deepcopy(_current["fitted"])
-    _current.update(asr=asr, high_pass=_HighPass(asr.sfreq))
+    """Calibrate, and begin a recording."""
+    key = hash(samples.tobytes()), cutoff
+    if key not in _fitted:
+        _fitted[key] = ASR(sfreq=float(rate), cutoff=float(cutoff), method="euclid")
+        _fitted[key].fit(HighPass(rate)(samples))
+    _current.update(asr=deepcopy(_fitted[key]), high_pass=HighPass(rate))
 
 
 def clean(samples, chunk):
@@ -42,3 +27,8 @@ def clean(samples, chunk):
     start = time.process_time()
     parts = [asr.transform(filtered[:, at : at + chunk]) for at in range(0, len(samples), chunk)]
     return {"seconds": time.process_time() - start, "samples": np.hstack(parts).T}
+
+
+def whole_run(calibration, samples, rate, cutoff):
+    fit(calibration, rate, cutoff)
+    return {"samples": clean(samples, round(_CHUNK_SECONDS * rate))["samples"].astype(np.float32)}
