@@ -103,6 +103,7 @@ def test_runs_lose_their_padding_and_join_without_a_step(tmp_path):
     assert run.seconds == 20
     shifted = Run(run.times, run.samples + 5000, run.names, RATE, {}, [])
     assert np.abs(np.diff(joined([run, shifted]).samples, axis=0)).max() < 100
+    np.testing.assert_array_equal(joined([run, run]).samples[len(run.times) :], run.samples)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds, sample_times
 from timeflux_reliability.errors import InputError, require_choice
 from timeflux_reliability.io.recordings import Recording
+from timeflux_reliability.simulation.faults import band_levels
 from timeflux_reliability.simulation.head import cap
 from timeflux_reliability.studies.framework import Entry, Problem, group_by
 
@@ -108,11 +109,13 @@ def load_run(recording: Recording, seconds: float = LONGEST_SECONDS) -> Run:
 
 
 def joined(runs: Sequence[Run]) -> Run:
-    """Runs end to end, without markers, each shifted to start at the level of the one before."""
+    """Runs end to end, without markers, and without the steps between their DC offsets."""
     pieces, second = [runs[0].samples], round(runs[0].rate)
     for run in runs[1:]:
         step = np.median(run.samples[:second], axis=0) - np.median(pieces[-1][-second:], axis=0)
-        pieces.append(run.samples - np.nan_to_num(step))
+        # A smaller step is the EEG's own swing: taking it out would itself shift the whole run.
+        offset = np.abs(step) > 5 * band_levels(run.samples[: 10 * second], run.rate)
+        pieces.append(run.samples - np.where(offset, step, 0.0))
     samples = np.vstack(pieces)
     times = sample_times(0, len(samples), runs[0].rate)
     return replace(runs[0], times=times, samples=samples, markers=[])
