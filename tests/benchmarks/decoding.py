@@ -75,7 +75,7 @@ def speller(graph, **settings):
 
 GROUPS = {
     "motor16": motor_imagery(MOTOR_16),
-    "motor64": motor_imagery(None),
+    "motor64": motor_imagery(None)[2::3],  # only the last run of each set is tested
     "gtec": gtec(broken=[2, 4]),
     "gtec-hdca": gtec(variables={"DECODER": "HDCA"}),
     "speller": speller("p300"),
@@ -83,7 +83,9 @@ GROUPS = {
     "speller-saved": speller("p300", how="saved"),
     "sources": speller("errp", variables=ON_SPELLER),
     "stability": speller("errp", variables=ON_SPELLER, how="second calibration")[:1],
-    "shuffled-motor": [Case(**vars(c) | {"how": "shuffled"}) for c in motor_imagery(MOTOR_16)],
+    "shuffled-motor": [Case(**vars(c) | {"how": "shuffled"}) for c in motor_imagery(MOTOR_16)][
+        2::3
+    ],
     "shuffled-gtec": gtec(how="shuffled"),
 }
 

@@ -19,8 +19,8 @@ from timeflux_reliability.trials.residuals import (
 from timeflux_reliability.trials.trial import CalibrationSpans, Quality, Setup, Span, Trial
 from timeflux_reliability.trials.trust import Trust, TrustLog
 
-# A channel counts as recorded in a calibration if it is real in this share of the trials.
-LEAST_REAL_SHARE = 0.75
+# A channel has norms if it is real in this share of the trials.
+_LEAST_REAL_SHARE = 0.75
 
 # Takes the place of WRECKED for a channel that the scorer found faulty during the epoch.
 _CONDEMNED = 3.0
@@ -55,7 +55,7 @@ class _Norms:
     """What is usual in one calibration."""
 
     def __init__(self, examples: Sequence[_Example], ranker: str, rate: float) -> None:
-        self.known = np.mean([example.real for example in examples], axis=0) >= LEAST_REAL_SHARE
+        self.known = np.mean([example.real for example in examples], axis=0) >= _LEAST_REAL_SHARE
         covariances = [example.covariance for example in examples]
         self.watch = ResidualWatch(ResidualNorms(covariances, self.known))
         measures = np.array([e.measures for e in examples if e.measures is not None])

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from timeflux_reliability.trials.gate import LEAST_REAL_SHARE, real_channels
+from timeflux_reliability.trials.gate import real_channels
 from timeflux_reliability.trials.trial import Setup, Trial
 
 MOST_TRIALS = 10_000
 MOST_BYTES = 128_000_000
 
 _MOST_LABELS = 30
+# A trial can be learned from with an estimate in a channel, but not with missing samples.
+_LEAST_REAL = 0.5
+_LEAST_WHOLE = 0.75
 
 
 def _size(trial: Trial) -> int:
@@ -43,7 +46,8 @@ class Calibration:
     def recorded(self) -> np.ndarray:
         """True for each channel of which the trials hold real signal."""
         real = [real_channels(trial, self.setup) for trial in self.trials]
-        return np.mean(real, axis=0) >= LEAST_REAL_SHARE
+        whole = [np.isfinite(t.epoch).all(axis=1) for t in self.trials if t.epoch is not None]
+        return (np.mean(real, axis=0) >= _LEAST_REAL) & (np.mean(whole, axis=0) >= _LEAST_WHOLE)
 
     def counts(self) -> dict[str, int]:
         """Trials by class."""
