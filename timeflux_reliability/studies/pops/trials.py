@@ -8,7 +8,6 @@ import numpy as np
 
 from timeflux_reliability.channels.pops import PopFilter
 from timeflux_reliability.channels.pops.stream import Cleaned
-from timeflux_reliability.decoders.band_power import BandPower
 from timeflux_reliability.decoders.mrd import MrdMeter, MrdSettings
 from timeflux_reliability.dsp.filters import CausalFilter, band_sections
 from timeflux_reliability.dsp.names import find_name
@@ -44,26 +43,26 @@ def decibels(signal: Any, error: Any) -> Any:
     return 10 * np.log10(np.maximum(signal, 1e-12) / np.maximum(error, 1e-12))
 
 
-def _causal_energies(run: Run, pair: np.ndarray) -> np.ndarray:
-    times, powers = zip(
-        *BandPower(run.rate, 2, _LOW, _HIGH, _WINDOW).push(run.times, pair), strict=True
-    )
-    return np.array(powers)[np.searchsorted(times, (_BEFORE + _TIMES) * SECOND)]
+def _causal(pair: np.ndarray, rate: float) -> np.ndarray:
+    return CausalFilter(band_sections(_LOW, _HIGH, rate))(pair)
 
 
-def _ideal_energies(run: Run, pair: np.ndarray) -> np.ndarray:
-    """With the paper's brick-wall filter. Mirroring keeps the excerpt's ends from ringing."""
+def _ideal(pair: np.ndarray, rate: float) -> np.ndarray:
+    """The paper's brick-wall filter. Mirroring keeps the excerpt's ends from ringing."""
     spectrum = np.fft.rfft(np.vstack([pair, pair[::-1]]), axis=0)
-    frequencies = np.fft.rfftfreq(2 * len(pair), 1 / run.rate)
+    frequencies = np.fft.rfftfreq(2 * len(pair), 1 / rate)
     spectrum[(frequencies < _LOW) | (frequencies > _HIGH)] = 0
-    squares, size = np.fft.irfft(spectrum, axis=0) ** 2, round(_WINDOW * run.rate)
-    stops = np.round((_BEFORE + _TIMES) * run.rate).astype(int)
-    return np.array([squares[stop - size : stop].mean(axis=0) for stop in stops])
+    return np.fft.irfft(spectrum, axis=0)[: len(pair)]
+
+
+def _energies(filtered: np.ndarray, rate: float) -> np.ndarray:
+    size, stops = round(_WINDOW * rate), np.round((_BEFORE + _TIMES) * rate).astype(int)
+    return np.array([(filtered[stop - size : stop] ** 2).mean(axis=0) for stop in stops])
 
 
 def _pop_row(run: Run, name: str, cleaned: Cleaned, pair: np.ndarray) -> dict[str, Any]:
     first = round(_BEFORE * run.rate)
-    filtered = CausalFilter(band_sections(_LOW, _HIGH, run.rate))(pair)
+    filtered = _causal(pair, run.rate)
     offsets = [
         event.time / SECOND - _BEFORE for event in cleaned.events if name in event.data["channels"]
     ]
@@ -110,8 +109,12 @@ def pop_tables(run: Run, count: int, treatments: Sequence[str], rng: np.random.G
                 lag = 0.0 if treatment == "untreated" else delay
                 rows.append({"pop": shape, "treatment": treatment, **row, "delay": lag})
                 if size == 1:
-                    energies[shape, treatment, "causal"].append(_causal_energies(excerpt, pair))
-                    energies[shape, treatment, "ideal"].append(_ideal_energies(excerpt, pair))
+                    energies[shape, treatment, "causal"].append(
+                        _energies(_causal(pair, run.rate), run.rate)
+                    )
+                    energies[shape, treatment, "ideal"].append(
+                        _energies(_ideal(pair, run.rate), run.rate)
+                    )
     courses = [
         {"pop": shape, "treatment": treatment, "filter": design, "time": time}
         | {"signal_energy": signal, "error_energy": error, "sdr": decibels(signal, error)}
