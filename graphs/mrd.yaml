@@ -29,8 +29,7 @@
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
 {% set classes = (CLASSES or "move") | tojson -%}
-{% set blanking = guard and (POPS or "zero") == "zero" -%}
-{% set judged = "unblanked" if blanking else "pops" if guard else "baseline" -%}
+{% set judged = "pops" if guard else "baseline" -%}
 {% set cues = CUES | default("off") | lower == "on" -%}
 
 graphs:
@@ -90,12 +89,6 @@ graphs:
         class: PopRemover
         params:
           mode: {{ (POPS or "zero") | tojson }}
-{% endif %}
-{%- if blanking %}
-      # The scorer gets a copy with pops rebuilt, or it would call a blanked channel flat.
-      - id: unblanked
-        module: timeflux_reliability.nodes
-        class: PopRemover
 {% endif %}
       # Gives each channel a reliability from 1 (trusted) to 0 (ignored), and names each fault.
       - id: scorer
@@ -171,9 +164,6 @@ graphs:
 {% if guard %}
       - {source: baseline, target: pops}
 {% endif %}
-{%- if blanking %}
-      - {source: baseline, target: unblanked}
-{%- endif %}
       - {source: {{ judged }}, target: scorer}
       - {source: "baseline:model", target: "scorer:model"}
       - {source: "operator:events", target: "scorer:events"}

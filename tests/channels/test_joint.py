@@ -180,3 +180,12 @@ def test_a_gap_in_the_stream_is_no_fault():
     shifted = samples + (times > 6e9)[:, None] * np.linspace(-900, 900, len(names))
     run = from_the_start(names, times[kept], shifted[kept], RATE)
     assert [event.label for event in run.events] == ["baseline_learning", "baseline_learned"]
+
+
+def test_gains_that_drift_apart_raise_no_alarm():
+    def drift(seconds, samples, index):
+        gains = np.random.default_rng(0).uniform(-0.12, 0.12, samples.shape[1])
+        samples *= 1 + np.minimum(seconds / 4, 1)[:, None] * gains
+
+    run = guarded(channels=32, change=drift)
+    assert run.findings() == run.findings("montage_changed") == []

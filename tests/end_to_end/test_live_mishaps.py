@@ -192,8 +192,7 @@ def test_replaying_the_recording_gives_the_live_events(session):
         "motor_imagery", live / "recording.xdf", [], out, {"BASELINE_SECONDS": "20"}, None, False
     )
 
-    # A live run can resume its feedback for one stale window when a lost stream returns.
-    skipped = ("notice", "warning", "feedback_resumed")
+    skipped = ("notice", "warning")
 
     def comparable(folder):
         """The text of each event, to six decimals."""

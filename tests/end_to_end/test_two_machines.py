@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.support.commands import completed, started
+from tests.support.commands import completed, started, wait_for
 from tests.support.decoding import write_fif
 from tests.support.guard import RATE, head, inject, sdr
 from timeflux_reliability.io.recordings import open_recording
@@ -13,9 +13,10 @@ def test_a_second_graph_receives_the_repaired_signal(tmp_path):
     names, times, samples = head(seconds=600)
     faulty = inject([Fault("flat", "C1", 0)], names, times, samples)
     write_fif(tmp_path / "cap_raw.fif", names, RATE, faulty, [])
-    settings = "-e", "BASELINE_SECONDS=10", "-e", "MARKERS=off"
+    settings = "-e", "BASELINE_SECONDS=10"
     first = "run", "monitor", *settings, "-e", "RECORDING=cap_raw.fif", "-e", "SPEED=4"
     with started(tmp_path, *first, "--out", "first"):
+        wait_for((tmp_path / "first" / "reliability.csv").exists)
         second = "run", "monitor", *settings, "-e", "STREAM=reliability_eeg", "-e", "GUARD=off"
         status, output = completed(tmp_path, *second, "--duration", 40, "--out", "second")
     assert status == 0, output

@@ -34,7 +34,7 @@ def test_plays_the_file_then_ends_then_stops_the_graph(path):
     source = FileSource(str(path), speed=0)
     frames, metas, events = zip(*ticks(source), strict=True)
     np.testing.assert_allclose(np.vstack(frames), eeg(4, 5))
-    assert (len(frames[0]), str(frames[0].index.dtype)) == (62, "datetime64[ns]")
+    assert (len(frames[0]), str(frames[0].index.dtype)) == (250, "datetime64[ns]")
     origin = stream_times(frames[0])[0]
     assert metas[0] == {
         "rate": 250,
@@ -138,3 +138,8 @@ def test_the_file_is_not_touched_until_the_first_tick(tmp_path):
 def test_bad_parameters_are_named(bad):
     with pytest.raises(InputError, match=f"^{next(iter(bad))} "):
         FileSource(**{"path": "a.edf", **bad})
+
+
+def test_markers_can_be_switched_off_as_for_a_live_stream(path):
+    _, _, events = zip(*ticks(FileSource(path, speed=0, markers="off")), strict=True)
+    assert {event.label for some in events for event in some} == {"notice"}

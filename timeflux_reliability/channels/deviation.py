@@ -90,6 +90,7 @@ class DeviationWindow:
         scale = np.sqrt(np.einsum("bii->i", self._precision))
         self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
         self._usual_likeness = median(likeness(model.covariance[1]), 0) + TINY
+        self._mean_power = model.covariance.mean(axis=(1, 2))
         self._length = length
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
         self.ignore(np.zeros(channels, dtype=bool))
@@ -133,7 +134,9 @@ class DeviationWindow:
         self._residual = np.concatenate([self._residual[:, :, kept], new], axis=2)
         logs = self._log_ratios(self._residuals, new)
         self._logs = np.concatenate([self._logs[:, :, 1 - WINDOW_HOPS :], logs], axis=2)
-        return self._describe(*self._set_aside(broken), self._common_excess(new, logs[:, :, 0]))
+        return self._describe(
+            *self._set_aside(broken), self._common_excess(bands, new, logs[:, :, 0])
+        )
 
     def _recompute(self) -> None:
         self._residual = self._residuals.filters @ self._signal
@@ -147,14 +150,17 @@ class DeviationWindow:
             power / (residuals.variance * self._usual_ratio).astype(np.float32)[..., None]
         )
 
-    def _common_excess(self, residual: np.ndarray, logs: np.ndarray) -> float:
+    def _common_excess(self, bands: np.ndarray, residual: np.ndarray, logs: np.ndarray) -> float:
         power = hop_power(self._common_filter @ residual)[:, 0]
         excess = np.log(power / self._common_tolerated).sum() / len(power)
-        if excess > 0:
-            worst_channel = logs[:, ~self._ignored].mean(axis=0).max()
-            if np.log(power / self._common_variance).mean() > worst_channel - 0.3:
-                return float(excess)
-        return -np.inf
+        if excess <= 0:
+            return -np.inf
+        # That estimate leans on fine balances, which drifting gains upset. The plain mean does not.
+        plain = hop_power(bands[:, ~self._ignored].mean(axis=1))
+        louder = np.log(np.minimum(plain, 4 * power) / self._mean_power).mean() > np.log(1.5)
+        worst_channel = logs[:, ~self._ignored].mean(axis=0).max()
+        beats_any_channel = np.log(power / self._common_variance).mean() > worst_channel - 0.3
+        return float(excess) if louder and beats_any_channel else -np.inf
 
     def _set_aside(
         self, broken: np.ndarray

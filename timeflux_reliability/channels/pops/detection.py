@@ -8,6 +8,8 @@ import numpy as np
 # A jump counts from this many standard deviations of the channel's own, and from this size (uV).
 _DEVIATIONS = 8.0
 _SMALLEST = 100.0
+# On a noisy channel that would pass over real pops, so beyond this size fewer deviations do.
+_LARGE, _DEVIATIONS_IF_LARGE = 230.0, 4.5
 # Few blinks climb this far (uV) in one rise time, so neighbours that do may be popping together.
 _BEYOND_BLINKS = 300.0
 # A channel this much livelier than before, once the edge is over, has turned noisy instead.
@@ -46,7 +48,8 @@ class JumpJudge:
 
     def _raise_spread(self, spread: np.ndarray, forget: float = 1.0) -> None:
         self.spread = np.maximum(spread, forget * self.spread)
-        self.threshold = np.maximum(_DEVIATIONS * self.spread, _SMALLEST)
+        usual = np.minimum(np.maximum(_DEVIATIONS * self.spread, _SMALLEST), _LARGE)
+        self.threshold = np.maximum(usual, _DEVIATIONS_IF_LARGE * self.spread)
 
     def glitches(self, recent: np.ndarray) -> np.ndarray:
         """The channels in which the last sample but one stands alone."""
@@ -69,11 +72,18 @@ class JumpJudge:
         if (size > self.threshold).sum() > max(2, len(jump) / 4):
             return []
         run_up = self._run_up(recent)
+        if len(jump) > 4:
+            # What the whole head does at that moment is neither company nor run-up.
+            jump, run_up = jump - np.median(jump), run_up - np.median(run_up)
         found = []
-        for channel in np.flatnonzero(crossed & (size > self.threshold)).tolist():
-            company = (jump / jump[channel] > 0.35) & (size > 4 * self.spread)
+        large = (size > self.threshold) & (np.abs(jump) > 0.7 * self.threshold)
+        for channel in np.flatnonzero(crossed & large).tolist():
+            company = (jump / jump[channel] > 0.35) & (np.abs(jump) > self.threshold / 2)
             most = max(2, len(jump) / 16) if size[channel] > _BEYOND_BLINKS else 1
-            if run_up[channel] / jump[channel] < _ABRUPT and company.sum() <= most:
+            abrupt = (
+                run_up[channel] / jump[channel] < _ABRUPT + self.spread[channel] / size[channel]
+            )
+            if abrupt and company.sum() <= most:
                 found.append(channel)
         return found
 

@@ -57,10 +57,13 @@ class Feedback:
         self._tell = tell
         self._frozen: str | None = None
         self._begun = False
+        self._interrupted: int | None = None
         self._predictor = Predictor(gates=True)
 
     def push(self, window: Window, trust: Trust, fitted: Fitted) -> None:
         """Add the window's row, or freeze."""
+        if self._interrupted is not None and window.stop <= self._interrupted:
+            return  # its last samples were held back through an outage, and are stale now
         self._begun = True
         refusal = trust.refusal or (None if window.whole else _GAP)
         result = refusal or self._predictor(fitted, window.stop, window.samples, trust.settled)
@@ -74,6 +77,7 @@ class Feedback:
 
     def interrupt(self, time: int, refusal: Refusal) -> None:
         """Freeze, if there has been any feedback."""
+        self._interrupted = time
         if self._begun:
             self.freeze(time, refusal)
 

@@ -31,9 +31,15 @@ def open_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
             path = path.with_suffix(header)
         _check_file(path)
         module = import_module(f"{__name__}.{_format(path)}")
-        events = bids.find_events(path, options)
-        contents = module.read(path, replace(options, markers=None) if events else options)
+        unmarked = str(options.markers).lower() == "off"
+        events = None if unmarked else bids.find_events(path, options)
+        contents = module.read(
+            path, replace(options, markers=None) if events or unmarked else options
+        )
         bids.add_sidecars(contents, path, events)
+        # A live run's own record holds only what that run heard, the operator included.
+        if unmarked and contents.origin is None:
+            contents.markers = []
         return Recording(path, contents, options)
 
 

@@ -38,9 +38,7 @@ def on_a_cluster(orders: Mapping[str, Order], address: str, tell: Callable[[str]
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: pip install "timeflux-reliability[cluster]".'
-        ) from None
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
