@@ -20,7 +20,6 @@ _ALARM = 2.5
 _DOUBT = 1.5
 _CEILING = 4.0
 _FASTEST_FALL = 0.7
-_LASTING_DEVIATION = 4.0
 # One slow wave, such as a glance, rings in the lowest band for three hops: it counts for less.
 _SLOW_STEP = 0.63
 # The log excess that neither adds to the evidence nor takes from it.
@@ -123,11 +122,8 @@ class JointMetric:
         neutral = np.where(self._faulty, _NEUTRAL_WHILE_FAULTY, _NEUTRAL_EXCESS)
         step = across_bands(reading.excess) - neutral
         # A channel that was not set aside is at most the echo of one that was.
-        # A slow swing passes through zero now and then; that is no sign of health.
-        lasting = (reading.deviation > _LASTING_DEVIATION) & ~self._faulty
-        fall = np.where(lasting, _FASTEST_FALL / 3, _FASTEST_FALL)
         most = (reading.blamed | self._faulty) * np.where(reading.excess[1] > 0.5, 1, _SLOW_STEP)
-        step = np.minimum(np.maximum(step, -fall), most)
+        step = np.minimum(np.maximum(step, -_FASTEST_FALL), most)
         wrong_gain = np.abs(reading.gain - 1) - 2 * reading.gain_error > _WRONG_GAIN
         if wrong_gain.any():
             # The slope also falls when it is the neighbours that have grown louder.

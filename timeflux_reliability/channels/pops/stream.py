@@ -18,6 +18,7 @@ MODES = ("rebuild", "zero")
 _LEARNING_SECONDS = 2.0
 _REGRESSION_SECONDS = 8.0
 _TAIL_HZ = 3.0
+_LARGE_TAIL = 400.0
 
 
 @dataclass
@@ -213,7 +214,8 @@ class PopFilter:
                 self._glides.cancel(channel)
                 self._drop_donor(channel)
                 return False
-            if outcome == "noise":
+            # While a tail is taken out the scorer cannot see slow faults, so only a large one is.
+            if outcome != "pop" or np.ptp(self._since_onset(treatment)) < _LARGE_TAIL:
                 treatment.release = treatment.age
         if treatment.age < treatment.release:
             return True
@@ -228,11 +230,14 @@ class PopFilter:
         for treatment in self._treatments:
             treatment.drop_donor(channel, self._clean.samples[-1, channel])
 
+    def _since_onset(self, treatment: Treatment) -> np.ndarray:
+        rows = self._rows(self._sent - treatment.age - 1, self._sent)
+        return self._raw.samples[rows, treatment.channel]
+
     def _conclude(self, treatment: Treatment) -> str:
         """Decide what the jump was, and send the events for it."""
         channel = treatment.channel
-        own = self._raw.samples[self._rows(self._sent - treatment.age - 1, self._sent), channel]
-        outcome = self._judge.aftermath(own, channel)
+        outcome = self._judge.aftermath(self._since_onset(treatment), channel)
         if outcome == "pop":
             self._report(treatment.onset, [channel], treatment.age)
         if self._mode == "zero":
