@@ -61,6 +61,12 @@ class LiveSource(Source):
             if inbox.newest + silence >= self._deadline:
                 self.stop()
 
+    def await_input(self, seconds: float) -> bool:
+        if self._inbox is None or not self._flowing or self._stopping:
+            return False
+        self._inbox.wait(seconds)
+        return True
+
     def terminate(self) -> None:
         if self._inbox is not None:
             self._inbox.close()

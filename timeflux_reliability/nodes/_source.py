@@ -98,6 +98,10 @@ class Source(Node):
         """Make the next tick the last. Safe to call from a signal handler or another thread."""
         self._stopping = True
 
+    def await_input(self, seconds: float) -> bool:
+        """Sleep until input arrives, for `seconds` at most. False if the source must be polled."""
+        return False
+
     @property
     def progress(self) -> tuple[float, float | None]:
         """Seconds of stream time sent so far, and in all (None if that is not known)."""

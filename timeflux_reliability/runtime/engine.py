@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,7 @@ from timeflux_reliability.nodes._source import Source
 from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import is_ours
 from timeflux_reliability.runtime.structure import Graph
+from timeflux_reliability.runtime.wiring import WiredScheduler
 
 POLL_SECONDS = 0.001
 _IDLE_TICK_SECONDS = 0.05
@@ -106,15 +108,13 @@ class GraphRunner:
             if hasattr(node, "_provenance"):
                 node._provenance = self._provenance
         all_ours = len(ours) == len(self._nodes)
-        if all_ours:  # none of them changes its input, so a fan-out needs no copies
-            for step in path:
-                for predecessor in step["predecessors"]:
-                    predecessor["copy"] = False
+        schedule = WiredScheduler if all_ours else partial(Scheduler, rate=0)
         first = [step for step in path if self._nodes[step["node"]] in self._sources]
-        sources = Scheduler(first, self._nodes, 0)
-        others = Scheduler([step for step in path if step not in first], self._nodes, 0)
+        sources = schedule(first, self._nodes)
+        others = schedule([step for step in path if step not in first], self._nodes)
         rate = self._graph["rate"]
         pause = float(os.environ.get("TIMEFLUX_SLEEP") or POLL_SECONDS)
+        driver = self._sources[0] if all_ours and len(self._sources) == 1 else None
         ticked = told = 0.0
         while self._goes_on():
             Registry.cycle_start, start = time.time(), time.monotonic()
@@ -131,7 +131,10 @@ class GraphRunner:
             if hold is not None:
                 hold(self._sources[0].progress[0])
             if paced and not (fresh and self._sources[0].o.meta.get("unpaced")):
-                time.sleep(max(0, start + 1 / rate - time.monotonic()) if rate else pause)
+                if rate:
+                    time.sleep(max(0, start + 1 / rate - time.monotonic()))
+                elif not (driver and driver.await_input(_IDLE_TICK_SECONDS)):
+                    time.sleep(pause)
 
     def _goes_on(self) -> bool:
         if self.stopping:

@@ -48,6 +48,7 @@ class Inbox:
         self.newest = self.clock_shift = 0
         self.closing = threading.Event()
         self._lock = threading.Lock()
+        self._news = threading.Event()
         self._deliveries: deque[Delivery] = deque()
         self._bytes = 0
         self._markers: deque[tuple[Event, float]] = deque()
@@ -92,6 +93,7 @@ class Inbox:
                 self.newest = int(times[-1])
                 if self.origin is None:
                     self.origin = int(times[0])
+        self._news.set()
 
     def put_loss(self, event: Event) -> None:
         """Add the news that the stream is lost, after all samples so far."""
@@ -104,12 +106,19 @@ class Inbox:
                 self._markers.append((marker, time.monotonic()))
             else:
                 self._dropped_markers += 1
+        self._news.set()
 
     def tell(self, label: str, message: str) -> None:
         """Add a `notice` or a `warning`."""
         with self._lock:
             if (label, message) not in self._messages:
                 self._messages.append((label, message))
+
+    def wait(self, seconds: float) -> None:
+        """Return when samples are waiting or a marker has come, or else after `seconds`."""
+        if not self._deliveries:
+            self._news.wait(seconds)
+        self._news.clear()
 
     def take(self) -> Delivery | None:
         """What has arrived since the last call. Nothing comes before the first samples."""

@@ -1,0 +1,54 @@
+from timeflux.core.graph import Graph
+from timeflux.core.node import Node
+from timeflux.core.scheduler import Scheduler
+
+from tests.support.commands import graph, node
+from timeflux_reliability.runtime.wiring import WiredScheduler
+
+
+class Sender(Node):
+    """Sends on a fixed port, on a port that appears late, and on numbered ones that come and go."""
+
+    def __init__(self):
+        self.ticks = 0
+
+    def update(self):
+        self.ticks += 1
+        if self.ticks % 3:
+            self.o.data, self.o.meta = [self.ticks], {"tick": self.ticks}
+        if self.ticks == 5:
+            self.o_late.data = ["late"]
+        for number in range(2 * (self.ticks % 4 == 0)):
+            getattr(self, f"o_epoch_{number}").data = [number]
+
+
+class Relay(Node):
+    def __init__(self):
+        self.seen = []
+
+    def update(self):
+        self.seen.append({name: (port.data, port.meta) for name, port in self.ports.items()})
+        if self.i.data:
+            self.o.data = self.i.data
+
+
+def seen_under(scheduler):
+    edges = ["sender > plain", "plain > last", "sender:epoch_* > wildcard:epoch"]
+    nodes = {"sender": Sender(), "plain": Relay(), "wildcard": Relay(), "last": Relay()}
+    wiring = Graph(graph([node(name, "Relay") for name in nodes], *edges))
+    wiring.build()
+    path = wiring.traverse()
+    for step in path:
+        for edge in step["predecessors"]:
+            edge["copy"] = False
+    ticker = scheduler(path, nodes)
+    for _ in range(14):
+        ticker.next()
+    return {name: nodes[name].seen for name in ("plain", "wildcard", "last")}
+
+
+def test_every_node_sees_what_it_would_under_the_stock_scheduler():
+    stock = seen_under(lambda path, nodes: Scheduler(path, nodes, 0))
+    assert any(len(ports) > 1 for ports in stock["wildcard"])
+    assert [ports["i"][0] for ports in stock["last"][:4]] == [[1], [2], None, [4]]
+    assert seen_under(WiredScheduler) == stock
