@@ -130,11 +130,11 @@ def test_a_full_disk_gives_one_warning_and_is_counted(tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             if number in (2, 3):
                 patch.setattr(disk, "append", no_space)
-            tick(writer, FILE, number * 10, 10)
+            tick(writer, FILE, number * 200, 200)
         warnings += port_events(writer.o_events)
     writer.terminate()
     assert ["No space left" in warning.data["message"] for warning in warnings] == [True]
     run = read_run(tmp_path)
-    assert run.deviation["C3"].tolist() == [9, 19, 49, 59]
-    assert run.info["lost_rows"] == {"deviation.csv": 2, "clean_raw.fif": 20, "events.csv": 1}
+    assert run.deviation["C3"].tolist() == [199, 399, 999, 1199]
+    assert run.info["lost_rows"] == {"deviation.csv": 2, "clean_raw.fif": 400, "events.csv": 1}
     assert not list(tmp_path.glob("*clean_raw*"))

@@ -92,6 +92,8 @@ class ExcerptKeeper:
 
     def problems(self) -> list[str]:
         """What could not be written since the last call."""
+        if not self._writes:
+            return []
         done = [write for write in self._writes if write.done()]
         self._writes = [write for write in self._writes if write not in done]
         errors = (write.exception() for write in done)

@@ -24,6 +24,7 @@ from timeflux_reliability.io.text import csv_safe
 _LIBRARIES = ("timeflux", "numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "mne", "pylsl")
 _EVENTS_HEADER = b"time,label,data\n"
 _DAY = 86400
+_CLEAN_BATCH = SECOND  # opening the file for each chunk would cost as much as repairing it
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class RunFiles:
         self._disk = disk.DiskQueue(wait=bool(meta.get("unpaced")))
         self._columns: dict[str, list[str]] = {}
         self._clean: CleanFif | None = None
+        self._unwritten: list[tuple[np.ndarray, np.ndarray]] = []
         self._info = {
             "format": FORMAT,
             "command": provenance.command,
@@ -109,8 +111,9 @@ class RunFiles:
             return
         if self._clean is None:
             self._clean = CleanFif(self._folder / "clean_raw.fif", names, meta, self._origin)
-        write = partial(self._clean.add, times[first:].copy(), samples[first:].copy())
-        self._disk.submit("clean_raw.fif", write, len(times) - first, samples.nbytes)
+        self._unwritten.append((times[first:].copy(), samples[first:].copy()))
+        if times[-1] - self._unwritten[0][0][0] >= _CLEAN_BATCH:
+            self._write_clean()
 
     def problems(self) -> list[str]:
         """What has gone wrong with the disk since the last call."""
@@ -118,6 +121,7 @@ class RunFiles:
 
     def close(self, last: int) -> bool:
         """Complete the files of a run whose last sample was at `last`. False if the disk hangs."""
+        self._write_clean()
         if not self._disk.finish():
             return False
         self._disk.submit("events.csv", self._sort_events, rows=0)
@@ -132,6 +136,13 @@ class RunFiles:
         self._info["lost_rows"] = dict(+self._disk.lost)
         self._disk.submit("run.json", self._write_info)
         return True
+
+    def _write_clean(self) -> None:
+        if self._clean is not None and self._unwritten:
+            times, samples = map(np.concatenate, zip(*self._unwritten, strict=True))
+            self._unwritten = []
+            write = partial(self._clean.add, times, samples)
+            self._disk.submit("clean_raw.fif", write, len(times), samples.nbytes)
 
     def _relative(self, event: Event) -> RunEvent:
         data, onset = event.data, event.data.get("onset")
