@@ -1,6 +1,7 @@
 """Writes docs/nodes.md from the nodes' docstrings: `python -m tests.manual.node_reference`."""
 
 import inspect
+import json
 import re
 import textwrap
 from pathlib import Path
@@ -18,9 +19,9 @@ GROUPS = {
 }
 HEADER = """# Node reference
 
-Every node is `module: timeflux_reliability.nodes` and one of these classes. In an edge, `o_events` is
-written `node:events`. `i_events*` takes any suffix, so that each sender has a port of its own, and
-`o_*` are numbered epochs. This page is generated: `python -m tests.manual.node_reference`.
+Every node is `module: timeflux_reliability.nodes` and one of these classes. In an edge,
+`o_events` is written `node:events`. `i_events*` takes any suffix, one for each sender, and `o_*`
+are numbered epochs. This page is generated: `python -m tests.manual.node_reference`.
 
 | Group | Classes |
 |---|---|
@@ -53,7 +54,7 @@ def _default(parameter):
         return "required"
     if value is None or value == ():
         return ""
-    return f"`{list(value) if isinstance(value, tuple) else str(value).lower() if isinstance(value, bool) else value}`"
+    return f"`{value if isinstance(value, str) else json.dumps(value)}`"
 
 
 def _describe(name):

@@ -1,9 +1,7 @@
 """The Timeflux nodes. In YAML, each is `module: timeflux_reliability.nodes` and its `class`."""
 
-from importlib import import_module
-from typing import Any
+from timeflux_reliability._lazy import lazy_exports
 
-# Loaded on demand, so that a graph pays only for the libraries that its nodes use.
 _MODULES = {
     "BandPass": "filters",
     "Baseline": "baseline",
@@ -39,13 +37,4 @@ _MODULES = {
 }
 
 __all__ = list(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_exports(__name__, _MODULES)
