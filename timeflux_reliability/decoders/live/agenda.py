@@ -28,6 +28,7 @@ class Agenda:
 
     def __init__(self) -> None:
         self._tasks: list[_Task] = []
+        self._awaited: tuple[Future, int] | None = None
         self.now = 0
 
     def __len__(self) -> int:
@@ -48,10 +49,10 @@ class Agenda:
         """Run what is due; return the time up to which all is done. `block` waits for any work."""
         while self._tasks and self._tasks[0].time <= clock:
             task = self._tasks[0]
-            patient = task.time > clock - nanoseconds(LONGEST_FIT_SECONDS)
-            if task.needs is not None and block:
-                task.needs.exception()
-            elif task.needs is not None and not task.needs.done() and patient:
+            work = task.needs
+            if work is not None and block:
+                work.exception()
+            elif work is not None and not work.done() and self._waits(work, clock):
                 self._thin_out(clock - nanoseconds(LONGEST_WAIT_SECONDS))
                 return task.time
             self.now = self._tasks.pop(0).time
@@ -62,6 +63,12 @@ class Agenda:
         """The stream has ended: run everything that is left."""
         while self._tasks:
             self.advance(self._tasks[-1].time, block=True)
+
+    def _waits(self, work: Future, clock: int) -> bool:
+        """Count from when the wait began: after an outage, a task is long overdue at once."""
+        if self._awaited is None or self._awaited[0] is not work:
+            self._awaited = work, clock
+        return clock - self._awaited[1] < nanoseconds(LONGEST_FIT_SECONDS)
 
     def _thin_out(self, oldest: int) -> None:
         index = 1
