@@ -96,3 +96,30 @@ def test_old_norms_do_not_thin_out_a_new_calibration():
 def test_wrong_parameters_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_channel_that_repair_has_given_up_on_is_not_decoded_until_the_refit():
+    session = Session(84).calibrate()
+    for channel in ("Pz", "P3", "P4", "Oz"):
+        session.condemn(channel, 44, 84, None)
+    session.condemn("C3", 70, 84, None)
+    session.add_noise("C3", 70, 84, 300)
+    path = TrialPath(session).run()
+    late = {onset: cause for onset, cause in path.causes().items() if onset > 60}
+    assert late == dict.fromkeys([71, 73, 75], "too_much_repair")
+    assert path.accuracy(after=77) == 1
+
+
+def test_nothing_is_decoded_with_every_channel_excluded():
+    session = Session(70).calibrate()
+    session.reliability[session.during(46, 70)] = 0
+    assert causes(session) == dict.fromkeys(range(47, 69, 2), "too_much_repair")
+
+
+def test_a_flat_signal_is_not_decoded_even_if_no_scorer_objects():
+    session = Session(60).calibrate()
+    session.samples[session.during(46, 52)] = 0
+    path = TrialPath(session, window=1).run()
+    assert path.causes() == dict.fromkeys([47, 49, 51], "artefact")
+    assert not [time for time in path.feedback if 47 < time < 52]
+    assert path.accuracy(after=53) == 1

@@ -18,6 +18,7 @@ WRECKED = 8.0
 
 _SHRINKAGE = 1e-3
 _MOST_MENDED = 4
+_FLAT_SHARE = 1e-4
 _LEAST_LIMIT = 10.0
 _SPREADS = 4.0
 # Recent epochs may excuse a channel that differs from calibration, as on another day, but only so
@@ -77,6 +78,12 @@ class ResidualNorms:
             mean += weight / len(weights) * own
         self._mean = mean + _SHRINKAGE * np.diag(np.diag(mean))
         self._filters: tuple[bytes, np.ndarray] = (b"", mean)
+
+    def is_flat(self, epoch: np.ndarray) -> bool:
+        """Whether every channel of a (channel, time) epoch has lost nearly all its variance."""
+        if not self.known.any():
+            return False
+        return bool((epoch.var(axis=1) < _FLAT_SHARE * self._mean.diagonal())[self.known].all())
 
     def ratios(self, epoch_covariance: np.ndarray, used: np.ndarray) -> np.ndarray:
         """Each channel's residual variance over its usual one; 0 where it is not used or known."""

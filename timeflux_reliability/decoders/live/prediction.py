@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from timeflux_reliability.channels.montage import most_lost
 from timeflux_reliability.decoders.live.fitting import Fitted
 from timeflux_reliability.dsp.epoching import Refusal
 from timeflux_reliability.dsp.timing import nanoseconds
@@ -9,6 +10,26 @@ from timeflux_reliability.trials.gate import disagreement, not_finite
 from timeflux_reliability.trials.residuals import WRECKED, ResidualWatch
 
 _LARGEST_SWAY = 0.2
+_FLAT = Refusal("artefact", "the signal is flat on every channel")
+
+
+def _unreadable(
+    fitted: Fitted, epoch: np.ndarray, repaired: frozenset[str] | None
+) -> Refusal | None:
+    """Why the channels that this decoder reads hold neither EEG nor an estimate of it, if so."""
+    setup = fitted.calibration.setup
+    missing = fitted.used & ~np.isfinite(epoch).all(axis=1)
+    if missing.any():
+        return not_finite(setup.named(missing))
+    if repaired is None:
+        return None
+    # Repair gives up beyond this many. The scorer says so, but does not count excluded channels.
+    if len(repaired) > most_lost(len(setup.names)) and (
+        raw := setup.named(fitted.used & setup.mask(repaired))
+    ):
+        return Refusal("too_much_repair", f"too few channels are left to rebuild {', '.join(raw)}")
+    # No scorer objects to a dead amplifier until it has a baseline, which that never gives.
+    return _FLAT if fitted.norms and fitted.norms.is_flat(epoch[fitted.used]) else None
 
 
 class Predictor:
@@ -31,9 +52,8 @@ class Predictor:
     ) -> np.ndarray | Refusal:
         """Decode a (channel, time) epoch that ends at `time`. `repaired` is None if unguarded."""
         setup = fitted.calibration.setup
-        missing = fitted.used & ~np.isfinite(epoch).all(axis=1)
-        if missing.any():
-            return not_finite(setup.named(missing))
+        if refusal := _unreadable(fitted, epoch, repaired):
+            return refusal
         mended = None
         if fitted.norms is not None and repaired is not None:
             if self._watch is None or self._watch[0] is not fitted:
