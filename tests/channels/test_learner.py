@@ -1,3 +1,4 @@
+import gc
 import json
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from tests.support.guard import BASELINE, RATE, from_the_start, head, inject, play, sdr
 from timeflux_reliability.channels.baseline import BaselineModel
 from timeflux_reliability.channels.guard import Guard
+from timeflux_reliability.channels.hops import Hop
 from timeflux_reliability.channels.learner import BaselineLearner
 from timeflux_reliability.dsp.timing import SECOND
 from timeflux_reliability.errors import InputError
@@ -61,7 +63,10 @@ def test_a_passing_fault_is_not_learned(fault):
     assert np.abs(np.log(ratio[0] / ratio[1]))[:, names.index("C3")].max() < 0.5
 
 
-@pytest.mark.parametrize("fault", [Fault("noisy", "C3", -1), Fault("swap", ["C1", "CP1"], -1)])
+@pytest.mark.parametrize(
+    "fault",
+    [Fault("noisy", "C3", -1), Fault("swap", ["C1", "CP1"], -1), Fault("bridge", ["C1", "C3"], -1)],
+)
 def test_a_fault_during_calibration_is_not_learned(fault):
     names, times, samples = head(seconds=70)
     guard = Guard(names, RATE, BASELINE)
@@ -120,3 +125,30 @@ def test_a_stale_request_or_a_long_outage_costs_one_attempt_at_most(asked):
     models, notices = learner.push(times[160:] + 3600 * SECOND, samples[160:])
     assert len(models) == 1
     assert [notice.label for notice in notices].count("warning") == 1
+
+
+def test_after_a_failed_relearning_a_calibration_still_does_not_learn_a_swap():
+    names, times, samples = head()
+    faulty = inject([Fault("swap", ["C1", "CP1"], -12)], names, times, samples)
+    faulty[(times > -10 * SECOND) & (times < -SECOND)] = 0.0
+    guard, early = Guard(names, RATE, 8), times < -10 * SECOND
+    play(guard, names, times[early], faulty[early])
+    guard.learner.relearn(-10 * SECOND)
+    guard.learner.start_calibration(4 * SECOND)
+    guard.learner.stop_calibration(16 * SECOND)
+    run = play(guard, names, times[~early], faulty[~early])
+    assert "The earlier one stays" in run.findings("warning")[0][1]["message"]
+    assert len(run.findings("baseline_learned")) == 1
+    assert (run.reliability(20, 26)["C1"] < 0.5).all()
+
+
+def test_failed_attempts_do_not_pile_up():
+    def hops():
+        gc.collect()
+        return sum(type(thing) is Hop for thing in gc.get_objects())
+
+    names, times, samples = head()
+    learner, before = BaselineLearner(names, RATE, 5), hops()
+    _, notices = learner.push(times, np.zeros(samples.shape))
+    assert [notice.label for notice in notices].count("warning") == 8
+    assert hops() - before <= 40

@@ -55,12 +55,15 @@ class JointMetric:
     def adopt(self, baseline: BaselineModel) -> None:
         """Judge the hops that follow against `baseline`. Known faults stay until they heal."""
         swapped = self._swaps.swapped if self._model else {}
+        bridges = BridgeFinder(baseline.covariance)
+        if self._model:
+            bridges.inherit(self._bridges)
         refined = self._model is not None and self._model.spans[:1] == baseline.spans[:1]
         self._model = baseline
         self._window = DeviationWindow(baseline, most_lost(len(self._names)), self._splitter.length)
-        self._swaps = SwapFinder(baseline.covariance)
+        self._swaps: SwapFinder = SwapFinder(baseline.covariance)
         self._swaps.swapped = swapped
-        self._bridges = BridgeFinder(baseline.covariance)
+        self._bridges: BridgeFinder = bridges
         self._unlearned = [self._names.index(name) for name in baseline.unusable]
         for channel, cause in zip(self._unlearned, baseline.unusable.values(), strict=True):
             if not refined:

@@ -32,6 +32,14 @@ class _Learned:
 
 
 @dataclass
+class _Attempt:
+    """What is in force after a fit, and why that fit failed, if it did."""
+
+    learned: _Learned | None
+    problem: str | None = None
+
+
+@dataclass
 class _Collection:
     """The hops of one stretch of stream time. An open-ended one is a calibration."""
 
@@ -69,8 +77,8 @@ class BaselineLearner:
         # Several times what a fit takes on a laptop, so that the signal need not wait for it.
         self._fit_time = nanoseconds(0.75 + (len(names) / 100) ** 2)
         self._collections: list[_Collection] = []
-        self._fits: list[tuple[int, Future[_Learned], bool]] = []
-        self._latest: Future[_Learned] | None = None
+        self._fits: list[tuple[int, Future[_Attempt], bool]] = []
+        self._latest: Future[_Attempt] | None = None
         self._notices: list[Event] = []
         self._now: int | None = None
         self._first_request: int | None = None
@@ -153,7 +161,7 @@ class BaselineLearner:
             span = collection.start, collection.stop
             fit: Callable[..., _Learned] = self._refine if collection.refines else self._learn
             previous, due = self._latest, self._due(collection)
-            self._latest = in_background(partial(fit, hops, span, previous))
+            self._latest = in_background(partial(_attempt, partial(fit, hops, span), previous))
             due = max([due, *(earlier[0] for earlier in self._fits)])
             self._fits.append((due, self._latest, collection.refines))
 
@@ -161,39 +169,34 @@ class BaselineLearner:
         models = []
         while self._fits and self._fits[0][0] < now:
             time, future, refined = self._fits.pop(0)
-            try:
-                model = future.result().model
-            except UnlearnableError as error:
-                self._report_failure(now, error, refined)
+            attempt = future.result()
+            if attempt.problem is not None:
+                self._report_failure(now, attempt.problem, refined)
                 continue
+            assert attempt.learned is not None
+            model = attempt.learned.model
             self.has_model = True
             models.append(Event(time, "baseline", model.to_json()))
             summary = {"refined": refined, "unusable": model.unusable}
             self._notices.append(Event(time, "baseline_learned", summary))
         return models
 
-    def _report_failure(self, time: int, error: UnlearnableError, refined: bool) -> None:
+    def _report_failure(self, time: int, problem: str, refined: bool) -> None:
         if refined:
             return
         outcome = "The earlier one stays." if self.has_model else "Trying again."
-        message = f"No baseline could be learned: {error}. Check the electrodes. {outcome}"
+        message = f"No baseline could be learned: {problem}. Check the electrodes. {outcome}"
         self._notices.append(Event(time, "warning", {"message": message}))
         if not self.has_model and all(collection.refines for collection in self._collections):
             self._start_learning(time, time)
 
-    def _learn(
-        self, hops: list[Hop], span: tuple[int, int], previous: Future[_Learned] | None
-    ) -> _Learned:
-        earlier = _outcome(previous)
+    def _learn(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned | None) -> _Learned:
         if known := earlier.model if earlier else self._stored:
             hops = _unswapped(hops, known)
         positions = self._positions.result()
         return _Learned(fit_baseline(hops, self._names, self._rate, positions, [span]), hops)
 
-    def _refine(
-        self, hops: list[Hop], span: tuple[int, int], previous: Future[_Learned] | None
-    ) -> _Learned:
-        earlier = _outcome(previous)
+    def _refine(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned | None) -> _Learned:
         if earlier is None:
             return self._learn(hops, span, None)
         known = earlier.model
@@ -207,11 +210,15 @@ class BaselineLearner:
         return _Learned(model, earlier.hops)
 
 
-def _outcome(future: Future[_Learned] | None) -> _Learned | None:
+def _attempt(
+    fit: Callable[[_Learned | None], _Learned], previous: Future[_Attempt] | None
+) -> _Attempt:
+    earlier = previous.result().learned if previous else None
     try:
-        return future.result() if future else None
-    except UnlearnableError:
-        return None
+        return _Attempt(fit(earlier))
+    except UnlearnableError as error:
+        # Only its text is kept: the traceback would hold on to every failed attempt's signal.
+        return _Attempt(earlier, str(error))
 
 
 def _healthy(hops: list[Hop], known: BaselineModel) -> list[Hop]:

@@ -157,6 +157,11 @@ class BridgeFinder:
         self.suspected = np.zeros(len(usual), dtype=bool)
         self.collapse = np.zeros(len(usual))
 
+    def inherit(self, earlier: "BridgeFinder") -> None:
+        """Go on from what was found against an earlier baseline."""
+        self._evidence, self._confirmed = earlier._evidence, earlier._confirmed
+        self.bridged, self.suspected = earlier.bridged, earlier.suspected
+
     def update(self, bands: np.ndarray, broken: np.ndarray) -> None:
         """Take one hop, (band, channel, time)."""
         flat = np.concatenate(bands[1:], axis=1, dtype=float)
