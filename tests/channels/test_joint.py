@@ -182,10 +182,10 @@ def test_a_gap_in_the_stream_is_no_fault():
     assert [event.label for event in run.events] == ["baseline_learning", "baseline_learned"]
 
 
-def test_gains_that_drift_apart_raise_no_alarm():
+def test_a_livelier_brain_and_gains_that_drift_apart_raise_no_alarm():
     def drift(seconds, samples, index):
         gains = np.random.default_rng(0).uniform(-0.12, 0.12, samples.shape[1])
-        samples *= 1 + np.minimum(seconds / 4, 1)[:, None] * gains
+        samples *= 1 + np.minimum(seconds / 4, 1)[:, None] * (0.6 + gains)
 
     run = guarded(channels=32, change=drift)
     assert run.findings() == run.findings("montage_changed") == []

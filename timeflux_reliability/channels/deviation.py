@@ -91,6 +91,7 @@ class DeviationWindow:
         self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
         self._usual_likeness = median(likeness(model.covariance[1]), 0) + TINY
         self._mean_power = model.covariance.mean(axis=(1, 2))
+        self._difference_power = self._power.mean(axis=1) - self._mean_power + TINY
         self._length = length
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
         self.ignore(np.zeros(channels, dtype=bool))
@@ -155,9 +156,14 @@ class DeviationWindow:
         excess = np.log(power / self._common_tolerated).sum() / len(power)
         if excess <= 0:
             return -np.inf
-        # That estimate leans on fine balances, which drifting gains upset. The plain mean does not.
-        plain = hop_power(bands[:, ~self._ignored].mean(axis=1))
-        louder = np.log(np.minimum(plain, 4 * power) / self._mean_power).mean() > np.log(1.5)
+        # That estimate leans on fine balances, which drifting gains upset; the plain mean does not.
+        # And a failed reference leaves the differences alone, whereas a livelier brain does not.
+        trusted = bands[:, ~self._ignored]
+        mean = trusted.mean(axis=1, keepdims=True)
+        livelier = np.log(hop_power(trusted - mean).mean(axis=1) / self._difference_power).mean()
+        excess -= max(livelier, 0)
+        plain = np.log(np.minimum(hop_power(mean)[:, 0], 4 * power) / self._mean_power).mean()
+        louder = plain - max(livelier, 0) > np.log(2)
         worst_channel = logs[:, ~self._ignored].mean(axis=0).max()
         beats_any_channel = np.log(power / self._common_variance).mean() > worst_channel - 0.3
         return float(excess) if louder and beats_any_channel else -np.inf
