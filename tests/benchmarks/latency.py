@@ -9,6 +9,7 @@ from tests.benchmarks.tables import against
 CHUNK = 16
 _CALIBRATION = 240
 _PATIENCE = 30
+_BETWEEN_REFITS = 10  # the classifier would put off an earlier request
 
 
 def latency(quick):
@@ -36,6 +37,7 @@ def _decoding(seconds, refits):
         yield _row("`motor_imagery`, decoding", *rig.play(seconds / 2, CHUNK))
         parts = []
         for _ in range(refits):
+            rig.rush(rig.amplifier.seconds + _BETWEEN_REFITS)
             rig.amplifier.mark("recalibrate")
             parts += _play_until(rig, "recalibrated")
         delays, shares = zip(*parts, strict=True)

@@ -13,8 +13,8 @@ from tests.support.guard import in_band
 from timeflux_reliability.simulation.head import pattern, scalp_sites
 from timeflux_reliability.studies.fault_benchmark import KINDS
 
-# meegkit's default, which is aggressive, and a mild one.
-CUTOFFS = (5, 20)
+# The most aggressive that meegkit advises, and its default.
+CUTOFFS = (2.5, 5)
 _SESSIONS = 2  # ASR takes seconds for each run of 64 channels
 _BAND = (7, 30)
 _BLINK_MICROVOLTS, _BLINK_SECONDS, _BLINK_EVERY = 200, 0.3, 10
@@ -60,14 +60,15 @@ def _measure(session, passes, clean, figures):
     untouched, blinks = clean(session.untouched), _blinks(session)
     figures["changed"].append(np.sum((band(untouched) - truth) ** 2) / np.sum(truth**2))
     left = clean(session.untouched + blinks) - untouched
-    figures["blinks"].append(_decibels(HighPass(session.rate)(blinks), left))
+    added = HighPass(session.rate)(blinks).T
+    figures["blinks"].append(1 - np.sum(left * added) / np.sum(added**2))
 
 
 def repaired_signal(quick):
     """Signal-to-disturbance ratio of the struck channel in 7-30 Hz over a fault's 10 s: median, dB.
 
-    Also the change to untouched EEG, as a share of its power in that band, and the attenuation of
-    added simulated blinks, which ASR is made for and the guard lets through.
+    Also the change to untouched EEG, as a share of its power in that band, and the share removed
+    of added simulated blinks, which ASR is made for and the guard lets through.
     """
     results = defaultdict(lambda: defaultdict(list))
     with Peer() as peer:
@@ -80,5 +81,5 @@ def repaired_signal(quick):
             "Method": method,
             **{kind.capitalize(): f"{np.median(figures[kind]):.1f}" for kind in KINDS},
             "Untouched changed": f"{np.mean(figures['changed']):.1%}",
-            "Blinks removed": f"{np.mean(figures['blinks']):.1f} dB",
+            "Blinks removed": f"{np.mean(figures['blinks']):.0%}",
         }

@@ -8,7 +8,7 @@ from meegkit.asr import ASR
 
 from .high_pass import HighPass
 
-_CHUNK_SECONDS = 0.25
+_CHUNK_SECONDS = 1  # as in its example: a median over shorter chunks overlooks a blink
 _fitted, _current = {}, {}
 
 
