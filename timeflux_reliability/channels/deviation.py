@@ -94,6 +94,7 @@ class DeviationWindow:
         self._difference_power = self._power.mean(axis=1) - self._mean_power + TINY
         self._length = length
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
+        self._residual = self._logs = self._signal
         self.ignore(np.zeros(channels, dtype=bool))
 
     def ignore(self, channels: np.ndarray) -> None:

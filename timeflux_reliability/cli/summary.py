@@ -58,7 +58,7 @@ def _signal(run: Findings) -> list[str]:
         gaps and counted(gaps, "gap"),
         losses and f"stream lost {counted(losses, 'time')}",
     ]
-    return [", ".join(filter(None, parts))]
+    return [", ".join(str(part) for part in parts if part)]
 
 
 def _electrodes(run: Findings) -> list[str]:

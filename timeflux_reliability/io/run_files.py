@@ -61,7 +61,7 @@ class RunFiles:
         self._columns: dict[str, list[str]] = {}
         self._clean: CleanFif | None = None
         self._unwritten: list[tuple[np.ndarray, np.ndarray]] = []
-        self._info = {
+        self._info: dict[str, Any] = {
             "format": FORMAT,
             "command": provenance.command,
             "graph": provenance.graph,
