@@ -1,6 +1,6 @@
 # Watch and repair the electrodes of an amplifier that has no LSL driver, through BrainFlow.
 #
-#   pip install brainflow
+#   pip install brainflow "setuptools<80.9"
 #   timeflux-reliability run brainflow.yaml
 #   timeflux-reliability run brainflow.yaml -e BOARD=cyton -e SERIAL_PORT=/dev/ttyUSB0
 #

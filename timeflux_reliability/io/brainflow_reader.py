@@ -26,7 +26,9 @@ def _brainflow() -> ModuleType:
     try:
         from brainflow import board_shim
     except ImportError:
-        raise InputError("BrainFlow is not installed. Run: pip install brainflow") from None
+        raise InputError(
+            "BrainFlow is not installed. Run: pip install brainflow 'setuptools<80.9'"
+        ) from None
     return board_shim
 
 
