@@ -96,16 +96,17 @@ def large_cap(quick):
         length = chunk / eeg.rate
         title = f"{chunk}-sample chunks ({length * 1e3:.1f} ms)"
         cost = whole_graph(eeg, chunk)
-        share, short = cost.graph / length, np.mean(cost.ticks < length)
+        share = cost.graph / length
         yield against(
             f"{title}, back to back",
             f"{share:.1%} of a core; {len(cost.faulty)} channels found faulty",
             "50%",
             share < 0.5,
         )
-        slowest = np.percentile(cost.ticks, 99) * 1e3
-        measured = f"{short:.1%}; 99th percentile {slowest:.1f} ms"
-        yield against(f"{title}, ticks shorter than that", measured, "99%", short >= 0.99)
+        for clock, ticks in zip(("wall", "CPU"), cost.ticks.T, strict=True):
+            short = np.mean(ticks < length)
+            measured = f"{short:.1%}; 99th percentile {np.percentile(ticks, 99) * 1e3:.1f} ms"
+            yield against(f"{title}, ticks shorter, {clock} time", measured, "99%", short >= 0.99)
         with live("monitor", eeg) as rig:
             rig.rush(SETTLED)
             _, share = rig.play(seconds, chunk)

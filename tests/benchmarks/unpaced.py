@@ -18,7 +18,7 @@ from timeflux_reliability.runtime.engine import Happening, run_here
 
 @dataclass
 class Cost:
-    """Seconds a chunk: CPU of all threads, and of the bare filter; and each tick's duration."""
+    """Seconds a chunk: CPU of all threads, and of the bare filter; (tick, wall and CPU)."""
 
     graph: float
     bare: float
@@ -28,6 +28,10 @@ class Cost:
     @property
     def ratio(self):
         return self.graph / self.bare
+
+
+def _clocks():
+    return np.array([time.perf_counter(), time.thread_time()])
 
 
 class _Meter:
@@ -42,10 +46,10 @@ class _Meter:
 
     def __call__(self, done):
         if self._started is not None and self._stopped is None:
-            self._ticks.append(time.perf_counter() - self._ticked)
+            self._ticks.append(_clocks() - self._ticked)
         if done >= self._second - 1e-6 and self._stopped is None:
             self._next_second()
-        self._ticked = time.perf_counter()
+        self._ticked = _clocks()
 
     def _next_second(self):
         if self._started is None:
