@@ -16,9 +16,12 @@ import numpy as np
 from timeflux_reliability.dsp.timing import SECOND
 from timeflux_reliability.errors import InputError
 
+# Without multicast a stream is found only on a port of the range, and every outlet, inlet and
+# resolver on the machine takes one: the default 32 run out when two test processes share them.
 _LOOPBACK = """\
 [ports]
 IPv6 = disable
+PortRange = 160
 [multicast]
 ResolveScope = machine
 MachineAddresses = {{127.0.0.1}}
