@@ -57,7 +57,7 @@ class MontageWatch:
     def watch(self, window: DeviationWindow) -> None:
         """Take the readings of a new baseline from now on."""
         self._window = window
-        self._settled = 0.0
+        self._settled = self._settled_common = 0.0
 
     def update(
         self, time: int, reading: Reading, faulty: np.ndarray, broken: np.ndarray
@@ -94,10 +94,13 @@ class MontageWatch:
         return broken | (excess > np.sort(excess)[-2:][0] + _OUTSTANDING)
 
     def _settle(self, time: int, reading: Reading) -> None:
-        """Follow the general level slowly, and take it afresh after a break in the stream."""
+        """Follow the general levels slowly, and take the residuals' afresh after a break in the stream."""
         if self._last_time is not None and time - self._last_time > SECOND and not self.reason:
             self._hops_to_settle = WINDOW_HOPS + 2
         self._last_time = time
+        if not self.reason:
+            common = min(max(reading.common, 0.0), 1.5 * _COMMON_EXCESS)
+            self._settled_common += _SETTLING * (common - self._settled_common)
         level = max(float(reading.shift[1] @ _BAND_WEIGHTS), 0.0)
         if self._hops_to_settle:
             self._hops_to_settle -= 1
@@ -110,7 +113,7 @@ class MontageWatch:
         if (faulty | broken).sum() > limit:
             return TOO_FEW
         ease = 0.25 if self.reason else 0.1 if self.doubtful else 0.0
-        if reading.common > _COMMON_EXCESS - ease:
+        if reading.common - self._settled_common > _COMMON_EXCESS - ease:
             return REFERENCE_FAILED
         sudden, lasting = reading.shift @ _BAND_WEIGHTS + ease
         # The median of a few channels wanders more.
