@@ -94,7 +94,7 @@ class MontageWatch:
         return broken | (excess > np.sort(excess)[-2:][0] + _OUTSTANDING)
 
     def _settle(self, time: int, reading: Reading) -> None:
-        """Follow the general levels slowly, and take the residuals' afresh after a break in the stream."""
+        """Follow the general levels slowly; the residual level is taken afresh after a break."""
         if self._last_time is not None and time - self._last_time > SECOND and not self.reason:
             self._hops_to_settle = WINDOW_HOPS + 2
         self._last_time = time
