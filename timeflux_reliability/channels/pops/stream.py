@@ -133,12 +133,19 @@ class PopFilter:
         raw = self._raw.samples
         jumps = raw[self._rows(start, stop)] - raw[self._rows(start - rise, stop - rise)]
         over = np.abs(jumps, out=jumps) > self._judge.threshold
-        if over.any():
-            for row in np.flatnonzero(over.any(axis=1)).tolist():
-                self._send(start + row + 1 - self.look_ahead)
-                self._examine(start + row)
+        if not over.any():
+            return
+        # A blink stays over the threshold for many samples, but it never gets there abruptly.
+        before = raw[self._rows(start - 2 * rise - 1, stop - 2 * rise - 1)]
+        run_up = np.abs(raw[self._rows(start - rise, stop - rise)] - before)
+        over &= run_up < 0.6 * jumps + self._judge.spread
+        for sample in (start + np.flatnonzero(over.any(axis=1))).tolist():
+            self._send(sample + 1 - self.look_ahead)
+            if self._examine(sample):
+                return self._scan(sample + 1)
 
-    def _examine(self, sample: int) -> None:
+    def _examine(self, sample: int) -> bool:
+        """Act on one crossing. Return whether a glitch was mended in the raw signal."""
         judge = self._judge
         rows = self._rows(sample - 2 * judge.rise - 3, sample + 2)
         recent, stamps = self._raw.samples[rows], self._raw.times[rows]
@@ -149,8 +156,9 @@ class PopFilter:
             elif treatment.age < treatment.hand_back and crossed[treatment.channel]:
                 crossed[treatment.channel] = judge.jumped_again(recent, treatment.channel)
         if not crossed.any():
-            return
-        if (glitched := judge.glitches(recent))[crossed].any():
+            return False
+        glitched = judge.glitches(recent)
+        if mended := bool(glitched[crossed].any()):
             recent[-2, glitched] = (recent[-3, glitched] + recent[-1, glitched]) / 2
             self._report(int(stamps[-2]), np.flatnonzero(glitched).tolist(), 1)
             crossed &= ~glitched
@@ -162,6 +170,7 @@ class PopFilter:
         if popped:
             self._send(sample + 1 - judge.rise)
             self._begin(popped, int(stamps[-1 - judge.rise]), judge.jumps(recent))
+        return mended
 
     def _begin(self, channels: list[int], onset: int, jumps: np.ndarray) -> None:
         self._cut_short(channels)
