@@ -27,7 +27,7 @@ IMAGERY, SPELLER = (
     "p300/speller64_session{}_run{}.edf".format,
 )
 GTEC = "p300/gtec_s{}_{}.edf".format
-# (calibration run, test run). The thresholds were chosen without the held-out recordings.
+# (calibration run, test run). The scorer's thresholds were chosen without the held-out recordings.
 RUNS = {
     "tuning": [
         (IMAGERY(1, 4), IMAGERY(1, 8)),
@@ -93,7 +93,7 @@ def row(title, measured):
 
 def detection():
     jobs = [
-        ((group, "8, dry" if "gtec" in test else montage), calibration, test, wanted)
+        ((group, "8, g.tec" if "gtec" in test else montage), calibration, test, wanted)
         for group, pairs in RUNS.items()
         for calibration, test in pairs
         for montage, wanted in MONTAGES.items()

@@ -34,7 +34,7 @@ _MUSCLE_TILT = 0.8
 
 def most_lost(channels: int) -> int:
     """How many channels can be rebuilt from the rest with some confidence."""
-    # Eight dry electrodes often have two poor ones to begin with, and still decode from four.
+    # Eight electrodes often have two poor ones to begin with, and still decode from four.
     return max(int(0.4 * channels), 4 if channels >= 8 else 0)
 
 
