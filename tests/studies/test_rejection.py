@@ -7,10 +7,11 @@ from sklearn.metrics import roc_auc_score
 
 from tests.support.commands import invoke
 from tests.support.studies import write_evoked, write_imagery
+from timeflux_reliability.decoders.live.validation import area_under_curve
 from timeflux_reliability.io.recordings import open_recording
 from timeflux_reliability.studies.framework import Job
 from timeflux_reliability.studies.rejection import Settings, report, run
-from timeflux_reliability.studies.rejection.experiment import Splitter, area_under_curve
+from timeflux_reliability.studies.rejection.experiment import Splitter
 from timeflux_reliability.studies.rejection.significance import anova, tukey
 from timeflux_reliability.trials.rankers import make_ranker
 
@@ -91,7 +92,7 @@ def test_a_decoder_that_may_read_the_cue_is_not_recommended_for_imagery():
 def test_auc_is_scikit_learns_with_ties():
     rng = np.random.default_rng(0)
     scores, labels = rng.integers(5, size=40), rng.integers(2, size=40)
-    assert area_under_curve(scores, labels) == pytest.approx(roc_auc_score(labels, scores))
+    assert area_under_curve(scores, labels == 1) == pytest.approx(roc_auc_score(labels, scores))
 
 
 def test_anova_is_the_f_test_of_nested_regressions():

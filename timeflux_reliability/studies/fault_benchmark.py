@@ -5,10 +5,10 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.stats import rankdata
 
 from timeflux_reliability.channels.guard import Guard
 from timeflux_reliability.channels.verdict import Scorer
+from timeflux_reliability.decoders.live import validation
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.dsp.timing import SECOND, Event, sample_times
 from timeflux_reliability.simulation.faults import Fault, FaultInjection, band_levels
@@ -122,8 +122,8 @@ def area_under_curve(faulty: np.ndarray, healthy: np.ndarray) -> float:
     """The chance that a faulty score is above a healthy one; ties count half."""
     if not len(faulty) or not len(healthy):
         return float("nan")
-    ranks = rankdata(np.concatenate([faulty, healthy]))[: len(faulty)]
-    return float((ranks.mean() - (len(faulty) + 1) / 2) / len(healthy))
+    scores = np.concatenate([faulty, healthy])
+    return validation.area_under_curve(scores, np.arange(len(scores)) < len(faulty))
 
 
 def run_benchmark(guard: CalibratedGuard, test: np.ndarray, each: int = 2, seed: int = 0) -> Result:

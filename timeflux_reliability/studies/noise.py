@@ -24,7 +24,7 @@ from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Ver
 from timeflux_reliability.simulation.faults import band_levels
 from timeflux_reliability.studies.fault_benchmark import area_under_curve
 from timeflux_reliability.studies.framework import Entry, Findings, Job, Problem, Tables
-from timeflux_reliability.studies.framework.trials import LEAST_A_CLASS, is_evoked, labelled_groups
+from timeflux_reliability.studies.framework.trials import LEAST_A_CLASS, evoked_groups
 from timeflux_reliability.studies.runs import Run, at_least_two, joined
 
 if TYPE_CHECKING:
@@ -60,14 +60,12 @@ class Settings:
 
 def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem]:
     """Leave out each session in turn; with one session, each run; with one run, each half."""
-    for group in labelled_groups(entries, settings.classes, "person", "task"):
+    refusal = "Its trials are not responses to stimuli, such as P300 flashes."
+    for group in evoked_groups(entries, settings.classes, refusal):
         if isinstance(group, Problem):
             yield group
             continue
         name, members, classes = group
-        if not settings.classes and not is_evoked(members, classes):
-            yield Problem(name, "Its trials are not responses to stimuli, such as P300 flashes.")
-            continue
         folds: list = [entry.session for entry in members]
         if len(set(folds)) < 2:
             folds = list(range(max(len(members), 2)))

@@ -67,6 +67,17 @@ def labelled_groups(
             yield name, [m for m in members if not m.labels.keys().isdisjoint(classes)], classes
 
 
+def evoked_groups(
+    entries: Iterable[Entry], given: Sequence[str], refusal: str
+) -> Iterator[tuple[str, list[Entry], list[str]] | Problem]:
+    """Each person's labelled tasks. Unless classes are `given`, imagery gets the `refusal`."""
+    for group in labelled_groups(entries, given, "person", "task"):
+        if isinstance(group, Problem) or given or is_evoked(*group[1:]):
+            yield group
+        else:
+            yield Problem(group[0], refusal)
+
+
 @dataclass(frozen=True)
 class Trials:
     """The EEG of trials, in the order of the recordings and of time.

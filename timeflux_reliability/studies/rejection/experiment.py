@@ -6,10 +6,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from timeflux_reliability.decoders.evoked import ranking_scores
 from timeflux_reliability.decoders.hdca import HDCA
+from timeflux_reliability.decoders.live.validation import area_under_curve
 from timeflux_reliability.decoders.robust_csp import CspTrainer
 from timeflux_reliability.decoders.xdawn import XdawnBLDA
 from timeflux_reliability.errors import InputError, require_choice, require_number
@@ -90,24 +90,17 @@ def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem
                 yield Job(name, members, {**options, "classes": classes})
 
 
-def area_under_curve(scores: np.ndarray, labels: np.ndarray) -> float:
-    """The AUC of class 1 against class 0."""
-    positives = int(labels.sum())
-    excess = rankdata(scores)[labels == 1].sum() - positives * (positives + 1) / 2
-    return float(excess / positives / (len(labels) - positives))
-
-
 def _scorer(decoder: str, epochs: np.ndarray, labels: np.ndarray) -> Callable[..., float]:
     """What gives the AUC for indices of training and test trials."""
     if decoder == "csp":
         trainer = CspTrainer(epochs, labels)
         return lambda train, test: area_under_curve(
-            trainer.scores("plain", train, test) @ [-1, 1], labels[test]
+            trainer.scores("plain", train, test) @ [-1, 1], labels[test] == 1
         )
     model = HDCA() if decoder == "hdca" else XdawnBLDA()
     reduced = segment_means(epochs, model.segments)  # once, not in each of a thousand fits
     return lambda train, test: area_under_curve(
-        ranking_scores(model, reduced[train], labels[train], reduced[test]), labels[test]
+        ranking_scores(model, reduced[train], labels[train], reduced[test]), labels[test] == 1
     )
 
 

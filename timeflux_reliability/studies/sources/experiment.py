@@ -19,8 +19,7 @@ from timeflux_reliability.studies.framework.trials import (
     check_classes,
     check_window,
     cut_trials,
-    is_evoked,
-    labelled_groups,
+    evoked_groups,
 )
 
 BAND = (1.0, 10.0)
@@ -44,14 +43,12 @@ class Settings:
 
 def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem]:
     """From each person's first session to each later one; or, with one, between its halves."""
-    for group in labelled_groups(entries, settings.classes, "person", "task"):
+    refusal = "This is imagery, not an evoked response. --classes overrides."
+    for group in evoked_groups(entries, settings.classes, refusal):
         if isinstance(group, Problem):
             yield group
             continue
         name, members, classes = group
-        if not settings.classes and not is_evoked(members, classes):
-            yield Problem(name, "This is imagery, not an evoked response. --classes overrides.")
-            continue
         first, *later = sorted({entry.session for entry in members}, key=natural_key)
         for session in later:
             pair = [entry for entry in members if entry.session in (first, session)]
