@@ -12,7 +12,7 @@ from tests.benchmarks.rig import Amplifier, command, live, megabytes
 from tests.benchmarks.signals import SETTLED, simulate
 from tests.benchmarks.tables import against
 from tests.support.commands import COMMAND
-from tests.support.lsl import wait_for
+from tests.support.waiting import wait_for
 
 _FLAT = 1.05
 _LOW_RATE = 128

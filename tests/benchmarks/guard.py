@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from tests.support.guard import EIGHT, SIXTEEN, inject, read, sdr
+from tests.support.decoding import MOTOR_16
+from tests.support.guard import EIGHT, inject, read, sdr
 from timeflux_reliability.channels.guard import Guard
 from timeflux_reliability.channels.pops import PopFilter
 from timeflux_reliability.simulation.faults import Fault
@@ -21,7 +22,7 @@ from timeflux_reliability.studies.fault_benchmark import (
 )
 
 DATA = Path(os.environ.get("RELIABILITY_DATA", "../shared/data"))
-MONTAGES = {"64": None, "16": SIXTEEN, "8": EIGHT}
+MONTAGES = {"64": None, "16": MOTOR_16, "8": EIGHT}
 IMAGERY, SPELLER = (
     "motor_imagery/S00{}R{:02}.edf".format,
     "p300/speller64_session{}_run{}.edf".format,

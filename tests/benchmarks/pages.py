@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.support.pages import Bench, LiveGraph, chromium, eventually
+from tests.support.pages import Bench, LiveGraph, chromium
+from tests.support.waiting import wait_for
 from timeflux_reliability.nodes import Cues
 from timeflux_reliability.report.run_report import write_report
 
@@ -76,7 +77,7 @@ def server_cost(page):
             return server.user_time + server.system_time
 
         node.update = timed
-        eventually(lambda: len(ticks) > 100)
+        wait_for(lambda: len(ticks) > 100)
         tools = page.context.new_cdp_session(page)
         tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         for count in (0, 1, 10):

@@ -11,7 +11,8 @@ import numpy as np
 import psutil
 
 from tests.support.commands import started
-from tests.support.lsl import Sender, pylsl, wait_for
+from tests.support.lsl import Sender, pylsl
+from tests.support.waiting import wait_for
 from timeflux_reliability.channels.pops import PopFilter
 
 _RUSH_AHEAD_SECONDS = 3

@@ -4,8 +4,9 @@ from pathlib import Path
 import pytest
 from mne.datasets import eegbci
 
-from tests.support.commands import group_of, invoke, started, wait_for
+from tests.support.commands import group_of, invoke, started
 from tests.support.studies import write_evoked, write_imagery
+from tests.support.waiting import wait_for
 
 
 @pytest.mark.parametrize(
@@ -36,7 +37,7 @@ def test_sigterm_stops_the_workers_and_keeps_the_finished_jobs(tmp_path):
     for seed in range(8):
         write_evoked(tmp_path / f"data/p{seed}.fif", 30, seed)
     with started(tmp_path, "study", "rejection", "data", "--repeats", 3, "--jobs", 2) as process:
-        wait_for(lambda: list(tmp_path.glob("study-rejection-*/parts/*.json")), 250)
+        wait_for(lambda: list(tmp_path.glob("study-rejection-*/parts/*.json")), patience=250)
         process.send_signal(signal.SIGTERM)
         output, _ = process.communicate(timeout=120)
         wait_for(lambda: not group_of(process))

@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.pages import NAMES, Bench, LiveGraph, chromium, eventually
+from tests.support.pages import NAMES, Bench, LiveGraph, chromium
+from tests.support.waiting import wait_for
 from timeflux_reliability.dsp.protocol import PHASE
 from timeflux_reliability.io.run_folder import read_events
 from timeflux_reliability.report.run_report import write_report
@@ -56,8 +57,8 @@ def test_a_fault_appears_a_button_changes_the_graph_and_a_replay_repeats_it(page
         page.goto(graph.address)
         expect(page.locator("#problems")).to_contain_text("C3: flat")
         expect(electrode(page, "C3")).to_have_class(re.compile("faulty"))
-        eventually(lambda: page.locator("#traces").evaluate(COLOURED_PIXELS, RAW))
-        eventually(lambda: page.locator("#history").evaluate(COLOURED_PIXELS, FAULTY))
+        wait_for(lambda: page.locator("#traces").evaluate(COLOURED_PIXELS, RAW))
+        wait_for(lambda: page.locator("#history").evaluate(COLOURED_PIXELS, FAULTY))
 
         electrode(page, "Cz").click()
         page.get_by_role("button", name="Exclude").click()
@@ -150,7 +151,7 @@ def test_every_button_sends_its_command(page):
         press("Recalibrate")
         press("Save calibration")
         page.get_by_role("button", name="Relearn baseline").click(click_count=2)
-        eventually(lambda: len(bench.markers) == 5)
+        wait_for(lambda: len(bench.markers) == 5)
     assert [event.label for event in bench.markers] == [
         "calibration_starts",
         "calibration_stops",

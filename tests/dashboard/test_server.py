@@ -10,7 +10,8 @@ from contextlib import AsyncExitStack, suppress
 import aiohttp
 import pytest
 
-from tests.support.pages import PATIENCE, Bench, eventually
+from tests.support.pages import Bench
+from tests.support.waiting import PATIENCE, wait_for
 from timeflux_reliability.dashboard import server
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.nodes import Dashboard
@@ -129,7 +130,7 @@ def test_only_valid_commands_reach_the_graph_and_not_too_many(bench):
 
     taken, refusal = talk(bench, command)
     assert refusal.startswith("Too many commands")
-    eventually(lambda: len(bench.markers) == taken >= 10)
+    wait_for(lambda: len(bench.markers) == taken >= 10)
     assert all((event.label, event.data) == ("baseline_starts", {}) for event in bench.markers)
 
 

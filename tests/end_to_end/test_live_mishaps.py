@@ -11,7 +11,8 @@ import pytest
 import pyxdf
 
 from tests.support.commands import group_of, started
-from tests.support.lsl import Lab, open_inlet, pull, wait_for
+from tests.support.lsl import Lab, open_inlet, pull
+from tests.support.waiting import wait_for
 from timeflux_reliability.io.run_folder import read_events
 from timeflux_reliability.nodes import Simulator
 from timeflux_reliability.nodes._ports import read_chunk
@@ -53,7 +54,7 @@ class Experiment:
 
     def wait(self, condition):
         """Meanwhile samples trickle, so that the stream does not count as lost."""
-        wait_for(condition, lambda: self.play((self.sent + 1) / RATE), patience=120, pause=0.2)
+        wait_for(condition, lambda: self.play((self.sent + 1) / RATE), pause=0.2)
 
     def connected(self):
         wait_for(self.amp.outlet.have_consumers, patience=200)

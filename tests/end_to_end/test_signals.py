@@ -14,10 +14,10 @@ from tests.support.commands import (
     node,
     started,
     toy,
-    wait_for,
     write_app,
     write_recording,
 )
+from tests.support.waiting import wait_for
 from timeflux_reliability.io.run_folder import read_run
 
 SOURCE = node("source", "Simulator", channels=4)

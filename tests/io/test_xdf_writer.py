@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import pyxdf
 
-from tests.support.lsl import eeg, wait_for
+from tests.support.lsl import eeg
+from tests.support.waiting import wait_for
 from timeflux_reliability.dsp.timing import SECOND, Event, sample_times
 from timeflux_reliability.io import xdf_writer
 from timeflux_reliability.io.xdf_writer import XdfRecorder

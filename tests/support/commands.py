@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import psutil
 import yaml
 from typer.testing import CliRunner
 
+from tests.support.waiting import wait_for
 from timeflux_reliability.cli.main import app
 
 ROOT = Path(__file__).parents[2]
@@ -55,13 +55,6 @@ def invoke(*arguments):
     return CliRunner().invoke(app, [str(part) for part in arguments], catch_exceptions=False)
 
 
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-
-
 @contextmanager
 def started(folder, *arguments, command=COMMAND, **variables):
     """A process in a group of its own, which does not outlive the test."""
@@ -87,7 +80,7 @@ def completed(folder, *arguments, **settings):
     """Run to the end; return the exit status and all output. No process may be left."""
     with started(folder, *arguments, **settings) as process:
         output, _ = process.communicate(timeout=280)
-        wait_for(lambda: not group_of(process))
+        wait_for(lambda: not group_of(process), pause=0.05)
     return process.returncode, output
 
 

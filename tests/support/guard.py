@@ -18,7 +18,6 @@ RATE = 160.0
 BASELINE = 20
 LEARNED = 24
 EIGHT = ["FZ", "C3", "CZ", "C4", "PZ", "PO7", "OZ", "PO8"]
-SIXTEEN = ["FZ", *(row + place for row in ("FC", "C", "CP") for place in "31Z24")]
 
 
 @dataclass
@@ -103,7 +102,9 @@ def read(path, wanted=None, **options):
     recording = open_recording(path, ReadOptions(**options))
     times, samples = recording.read()
     names = [name for name in recording.names if name not in recording.auxiliary]
-    names = [name for name in names if not wanted or canonical_name(name) in wanted]
+    if wanted:
+        plain = {canonical_name(name) for name in wanted}
+        names = [name for name in names if canonical_name(name) in plain]
     return names, times, samples[:, [recording.names.index(name) for name in names]], recording.rate
 
 

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 
+from tests.support.waiting import PATIENCE, wait_for
 from timeflux_reliability.io.lsl.library import load_pylsl, utc_offset
 from timeflux_reliability.io.lsl.outlets import close_retired
 from timeflux_reliability.nodes import LslInput
@@ -12,16 +13,6 @@ from timeflux_reliability.nodes._ports import port_events, read_chunk
 
 pylsl = load_pylsl()
 NAMES = ["C3", "Cz", "C4", "Pz"]
-PATIENCE = 60
-
-
-def wait_for(condition, tick=lambda: None, patience=PATIENCE, pause=0.005):
-    deadline = time.monotonic() + patience
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        tick()
-        time.sleep(pause)
-    return result
 
 
 def eeg(count, channels=4, seed=0):

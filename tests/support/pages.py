@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support.waiting import PATIENCE, wait_for
 from timeflux_reliability.dsp.timing import SECOND, Event, sample_times
 from timeflux_reliability.io.run_files import Provenance
 from timeflux_reliability.nodes import Dashboard, Operator
@@ -17,7 +18,6 @@ from timeflux_reliability.nodes._ports import make_frame, port_events, write_eve
 from timeflux_reliability.runtime import rewiring, session
 from timeflux_reliability.runtime.engine import GraphRunner, Happening
 
-PATIENCE = 60
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]
 _QUIET_FLAGS = [
     "--disable-gpu",
@@ -27,14 +27,6 @@ _QUIET_FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-
-
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.01)
-    return result
 
 
 @contextmanager
@@ -154,7 +146,7 @@ class LiveGraph:
 
     def __enter__(self):
         self._thread.start()
-        self.address = eventually(self._address)
+        self.address = wait_for(self._address)
         return self
 
     def __exit__(self, *_):

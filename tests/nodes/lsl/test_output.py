@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.lsl import NAMES, eeg, open_inlet, pull, pylsl, wait_for
+from tests.support.lsl import NAMES, eeg, open_inlet, pull, pylsl
+from tests.support.waiting import wait_for
 from timeflux_reliability.dsp.timing import Event, sample_times
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.lsl.library import lsl_now, utc_offset

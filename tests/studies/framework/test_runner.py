@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from tests.support import studies as toy
-from tests.support.commands import started, wait_for
+from tests.support.commands import started
+from tests.support.waiting import wait_for
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.recordings import ReadOptions
 from timeflux_reliability.studies.framework import Job, workers
