@@ -10,9 +10,9 @@ from rich import box
 from rich.table import Table
 
 from timeflux_reliability.cli.console import Narrator, plain_console
-from timeflux_reliability.io.event_text import cause_text, listing, names_of
+from timeflux_reliability.io.event_text import cause_text, names_of
 from timeflux_reliability.io.run_folder import RunEvent, read_run
-from timeflux_reliability.io.text import terminal_safe
+from timeflux_reliability.io.text import listing, terminal_safe
 from timeflux_reliability.report.findings import Episode, Findings, Scores
 from timeflux_reliability.runtime.demo import UNGUARDED
 from timeflux_reliability.runtime.engine import Happening

@@ -11,11 +11,10 @@ from timeflux_reliability.io.event_text import (
     calibration_text,
     cause_text,
     counted,
-    listing,
     names_of,
     text_of,
 )
-from timeflux_reliability.io.text import terminal_safe
+from timeflux_reliability.io.text import listing, terminal_safe
 from timeflux_reliability.report.findings import Findings
 
 _MAX_LINES = 10

@@ -3,7 +3,8 @@
 from typing import Any
 
 from timeflux_reliability.io import event_text
-from timeflux_reliability.io.event_text import calibration_text, listing, names_of, text_of
+from timeflux_reliability.io.event_text import calibration_text, names_of, text_of
+from timeflux_reliability.io.text import listing
 
 _COLOURS = {
     "red": ("channel_faulty",),

@@ -16,6 +16,7 @@ from timeflux_reliability.decoders.live.store import MOST_BYTES, Calibration
 from timeflux_reliability.dsp.names import canonical_name
 from timeflux_reliability.dsp.timing import nanoseconds
 from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.text import MANY, listing
 from timeflux_reliability.trials.rankers import RANKERS
 from timeflux_reliability.trials.trial import Quality, Setup, Trial
 
@@ -169,14 +170,10 @@ def _channel_order(then: tuple[str, ...], now: tuple[str, ...], path: Path) -> l
     absent = [name for name, plain in zip(then, saved, strict=True) if plain not in present]
     extra = [name for name, plain in zip(now, present, strict=True) if plain not in saved]
     raise InputError(
-        f"{path} was recorded with another montage. Channels missing now: {_listed(absent)}. "
-        f"New channels: {_listed(extra)}. Choose the same channels, or calibrate again."
+        f"{path} was recorded with another montage. Channels missing now: "
+        f"{listing(absent, MANY)}. New channels: {listing(extra, MANY)}. "
+        "Choose the same channels, or calibrate again."
     )
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return (", ".join(names[:12]) or "none") + more
 
 
 def _reordered(trial: Trial, order: list[int], renamed: Mapping[str, str]) -> Trial:

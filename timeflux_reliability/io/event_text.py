@@ -1,7 +1,9 @@
 """Events in words, for the dashboard and the report. An event's data may hold anything."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from timeflux_reliability.io.text import listing
 
 CAUSES = {
     "flat": "flat",
@@ -63,13 +65,6 @@ def names_of(data: Mapping[str, Any], key: str = "channels") -> list[str]:
     """A field that lists names; empty if it is anything else."""
     value = data.get(key)
     return [str(name) for name in value] if isinstance(value, list) else []
-
-
-def listing(names: Sequence[str], most: int = 6) -> str:
-    """`C3`, `C3 and C4`, or the first few and how many more."""
-    if len(names) > most:
-        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:

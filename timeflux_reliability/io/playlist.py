@@ -11,7 +11,7 @@ from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.recordings import Recording
-from timeflux_reliability.io.recordings.contents import listing
+from timeflux_reliability.io.text import MANY, listing
 
 # Any fixed date would do: it makes two replays of a file identical.
 _DEFAULT_ORIGIN = 1_577_836_800 * SECOND
@@ -120,8 +120,8 @@ def _match(calibration: Recording, recording: Recording) -> list[int] | None:
         if column not in found.values() and name not in calibration.auxiliary
     ]
     if lacks or extra:
-        faults = [f"it lacks {listing(lacks)}"] if lacks else []
-        faults += [f"it also has {listing(extra)}"] if extra else []
+        faults = [f"it lacks {listing(lacks, MANY)}"] if lacks else []
+        faults += [f"it also has {listing(extra, MANY)}"] if extra else []
         raise InputError(
             f"{refusal}{', and '.join(faults)}. Choose the channels that both have with --channels."
         )

@@ -1,11 +1,26 @@
-"""Keeps users' text harmless in spreadsheets and terminals."""
+"""Users' text on its way out: listed briefly, and harmless in spreadsheets and terminals."""
 
 import re
+from collections.abc import Iterable
 
+# How many names to list where the user may have to pick one.
+MANY = 12
+
+_LONGEST_NAME = 60
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # Control codes, the marks that reverse the direction of writing, and undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    """`none`, `C3`, `C3 and C4`, or the first few and how many more."""
+    items = [str(name)[:_LONGEST_NAME] for name in names]
+    if len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1} more"]
+    if len(items) > 1:
+        return f"{', '.join(items[:-1])} and {items[-1]}"
+    return items[0] if items else "none"
 
 
 def csv_safe(text: str) -> str:

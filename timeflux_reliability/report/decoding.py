@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from timeflux_reliability.io.event_text import listing, names_of, number_of, text_of
+from timeflux_reliability.io.event_text import names_of, number_of, text_of
 from timeflux_reliability.io.run_folder import RunEvent
+from timeflux_reliability.io.text import listing
 from timeflux_reliability.report.findings import Findings, Scores
 from timeflux_reliability.report.page import (
     COLOURS,

@@ -8,12 +8,12 @@ import numpy as np
 from timeflux_reliability.io.event_text import (
     cause_text,
     duration_text,
-    listing,
     names_of,
     number_of,
     text_of,
 )
 from timeflux_reliability.io.excerpts import Excerpt, read_excerpts
+from timeflux_reliability.io.text import listing
 from timeflux_reliability.report.findings import Episode, Findings
 from timeflux_reliability.report.page import (
     Block,

@@ -9,11 +9,11 @@ from timeflux_reliability.io.event_text import (
     cause_text,
     counted,
     duration_text,
-    listing,
     names_of,
     number_of,
     text_of,
 )
+from timeflux_reliability.io.text import listing
 from timeflux_reliability.report.findings import Episode, Findings
 from timeflux_reliability.report.page import Level, Verdict
 

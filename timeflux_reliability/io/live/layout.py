@@ -7,10 +7,11 @@ import numpy as np
 
 from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, listing
+from timeflux_reliability.io.recordings.contents import Contents, check_channel_count
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.recording import Recording
 from timeflux_reliability.io.recordings.timeline import Timeline
+from timeflux_reliability.io.text import listing
 from timeflux_reliability.io.units import unit_scale
 
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from timeflux_reliability.dsp.names import channel_kind
 from timeflux_reliability.dsp.timing import Event, nanoseconds
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.recordings.contents import Contents, find_option, listing
+from timeflux_reliability.io.recordings.contents import Contents, find_option
 from timeflux_reliability.io.recordings.markers import check_marker_count, marker_label
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.text_file import TextFile, is_missing, parse_number
+from timeflux_reliability.io.text import MANY, listing
 
 _BIDS_NAME = re.compile(r"(.+)_i?eeg\.[a-z.]+", re.IGNORECASE)
 _LABEL_COLUMNS = ("trial_type", "value", "label", "marker", "event", "description", "type")
@@ -80,7 +81,9 @@ def _label_column(
         return find_option("markers", wanted, "column", header)
     known = [name for name in _LABEL_COLUMNS if name in header]
     if not known:
-        raise InputError(f"name its column of labels with --markers; it has {listing(header)}.")
+        raise InputError(
+            f"name its column of labels with --markers; it has {listing(header, MANY)}."
+        )
     filled = (name for name in known if any(not is_missing(row[name]) for _, row in rows))
     return header.index(next(filled, known[0]))
 

@@ -9,8 +9,7 @@ from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.errors import InputError, near_match
 from timeflux_reliability.io.recordings.options import MAX_CHANNELS
 from timeflux_reliability.io.recordings.timeline import Timeline
-
-_LISTED = 12
+from timeflux_reliability.io.text import MANY, listing
 
 
 @dataclass
@@ -46,13 +45,6 @@ def check_channel_count(channels: int) -> None:
         raise InputError(f"it has {channels} channels; the limit is {MAX_CHANNELS}.")
 
 
-def listing(names: Iterable[str]) -> str:
-    """Names for a message: the first few, and how many more there are."""
-    items = [str(name)[:60] for name in names]
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more if items else "none"
-
-
 def find_option(option: str, wanted: str, what: str, names: Iterable[str]) -> int:
     """Where the value of an option is among `names`, in any letter case."""
     names = list(names)
@@ -61,6 +53,6 @@ def find_option(option: str, wanted: str, what: str, names: Iterable[str]) -> in
         if fold(wanted) in folded:
             return folded.index(fold(wanted))
     raise InputError(
-        f"it has no {what} {wanted!r} (--{option}); it has {listing(names)}."
+        f"it has no {what} {wanted!r} (--{option}); it has {listing(names, MANY)}."
         + near_match(wanted, names)
     )

@@ -17,16 +17,12 @@ import numpy as np
 from timeflux_reliability.dsp.names import unique_names
 from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.recordings.contents import (
-    Contents,
-    check_channel_count,
-    find_option,
-    listing,
-)
+from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, find_option
 from timeflux_reliability.io.recordings.markers import check_marker_count, marker_label
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import block_spans
 from timeflux_reliability.io.recordings.timeline import from_stamps
+from timeflux_reliability.io.text import listing
 
 _RESOLUTIONS = {"datetime64[us]": 10**3, "datetime64[ms]": 10**6, "datetime64[s]": 10**9}
 

@@ -15,16 +15,12 @@ from timeflux_reliability.dsp.positions import fit_to_head
 from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.recordings import edf_plus
-from timeflux_reliability.io.recordings.contents import (
-    Contents,
-    check_channel_count,
-    find_option,
-    listing,
-)
+from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, find_option
 from timeflux_reliability.io.recordings.markers import holds_codes, marker_label, trigger_onsets
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import block_spans
 from timeflux_reliability.io.recordings.timeline import Timeline
+from timeflux_reliability.io.text import listing
 from timeflux_reliability.io.units import unit_scale
 
 _EDF_FAMILY = (".edf", ".bdf", ".gdf")

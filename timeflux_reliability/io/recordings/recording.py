@@ -11,9 +11,11 @@ from timeflux_reliability.dsp.names import channel_kinds, find_name, is_unlabell
 from timeflux_reliability.dsp.positions import match_positions, read_montage
 from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError, near_match
-from timeflux_reliability.io.recordings.contents import Contents, listing
+from timeflux_reliability.io.event_text import counted
+from timeflux_reliability.io.recordings.contents import Contents
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import block_spans
+from timeflux_reliability.io.text import MANY, listing
 from timeflux_reliability.io.units import microvolt_scaling, unit_scale
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg")
@@ -113,9 +115,9 @@ class Recording:
 
     def _overview(self) -> str:
         eeg = [name for name in self.names if name not in self.auxiliary]
-        text = f"{len(eeg)} EEG channel{'s' * (len(eeg) > 1)} at {self.rate:g} Hz: {listing(eeg)}"
+        text = f"{counted(len(eeg), 'EEG channel')} at {self.rate:g} Hz: {listing(eeg, MANY)}"
         if self.auxiliary:
-            text += f"; not EEG: {listing(self.auxiliary)}"
+            text += f"; not EEG: {listing(self.auxiliary, MANY)}"
         return text + " (--channels and --rate override)."
 
     def _choose_factors(self, given: str | float | None) -> np.ndarray:
@@ -182,7 +184,8 @@ def _choose_channels(
         if len(columns) == len(wanted) and len(set(result)) == len(result):
             return everything, result
     missing = wanted[found.index(None)]
-    message = f"it has no channel {missing!r}, only {listing(names)}." + near_match(missing, names)
+    message = f"it has no channel {missing!r}, only {listing(names, MANY)}."
+    message += near_match(missing, names)
     if unlabelled_eeg:
         message += (
             f" To name its unlabelled channels, give --channels {len(unlabelled_eeg)} new names,"

@@ -7,7 +7,7 @@ import numpy as np
 from timeflux_reliability.dsp.names import channel_kind, find_name, is_electrode
 from timeflux_reliability.dsp.timing import Event
 from timeflux_reliability.errors import InputError
-from timeflux_reliability.io.recordings.contents import Contents, listing
+from timeflux_reliability.io.recordings.contents import Contents
 from timeflux_reliability.io.recordings.markers import marker_label, value_changes
 from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import Spool
@@ -21,6 +21,7 @@ from timeflux_reliability.io.recordings.text_columns import (
 from timeflux_reliability.io.recordings.text_rows import RowReader
 from timeflux_reliability.io.recordings.text_time import find_timeline, stated_rate
 from timeflux_reliability.io.recordings.timeline import ASK_FOR_RATE, Timeline
+from timeflux_reliability.io.text import MANY, listing
 
 _MOST_CLASSES = 64
 _STATE_SECONDS = 0.5
@@ -51,7 +52,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     _add_markers(contents, rows, columns)
     others = [column.name for column in every if column.role is not Role.SIGNAL]
     if others:
-        contents.notes.append(f"Columns that are not channels: {listing(others)}.")
+        contents.notes.append(f"Columns that are not channels: {listing(others, MANY)}.")
     return contents
 
 

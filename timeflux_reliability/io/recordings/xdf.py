@@ -11,12 +11,7 @@ from timeflux_reliability.dsp.positions import fit_to_head
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.lsl.markers import decode_marker
-from timeflux_reliability.io.recordings.contents import (
-    Contents,
-    check_channel_count,
-    find_option,
-    listing,
-)
+from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, find_option
 from timeflux_reliability.io.recordings.markers import (
     check_marker_count,
     holds_codes,
@@ -26,6 +21,7 @@ from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import Spool
 from timeflux_reliability.io.recordings.timeline import Timeline, from_stamps
 from timeflux_reliability.io.recordings.xdf_file import Header, XdfFile, synchronised
+from timeflux_reliability.io.text import MANY, listing
 from timeflux_reliability.io.xdf_writer import FORMAT
 
 _EEG_TYPES = ("eeg", "exg")
@@ -53,7 +49,7 @@ def _our_note(header: Header) -> dict[str, Any]:
 
 
 def _describe(headers: list[Header]) -> str:
-    return listing(f"{header.text('name')} ({header.text('type')})" for header in headers)
+    return listing([f"{header.text('name')} ({header.text('type')})" for header in headers], MANY)
 
 
 def _choose_signal(file: XdfFile, wanted: str | None) -> Header:
