@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from tests.support.commands import graph, node, toy, write_app, write_recording
+from timeflux_reliability.dsp.timing import SECOND, sample_times
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.run_folder import read_run
+from timeflux_reliability.io.xdf_writer import XdfRecorder
 from timeflux_reliability.runtime.replay import replay
 
 EPOCHER = node("epocher", "Epocher", labels=["T1"], start=0, stop=0.5)
@@ -102,3 +104,14 @@ def test_bad_input_leaves_no_folder(tmp_path, samples, nodes, edges, words):
     with pytest.raises(InputError, match=words):
         play(write_app(tmp_path, graph([node("amp", "Simulator"), *nodes], *edges)))
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_live_record_is_not_converted_again_by_the_variables_of_its_run(tmp_path, samples):
+    recorder = XdfRecorder(tmp_path / "monday.xdf")
+    times = sample_times(0, len(samples), 100, 1_700_000_000 * SECOND)
+    meta = {"rate": 100, "origin": int(times[0])}
+    recorder.add_signal(times, samples, ["C3", "Cz", "C4", "Pz"], meta)
+    recorder.close()
+    variables = {"STREAM": "BioSemi", "MARKERS": "PsychoPy", "UNIT": "mV", "GUARD": "off"}
+    folder = replay("monitor", "monday.xdf", variables=variables, report=False).folder
+    np.testing.assert_allclose(clean(folder).get_data(units="uV").T, samples, rtol=1e-6)

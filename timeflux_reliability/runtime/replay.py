@@ -1,6 +1,9 @@
 """Plays a recording through a graph, as fast as it goes."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,10 @@ from timeflux_reliability.runtime.engine import Listener, message, run_here
 from timeflux_reliability.runtime.labels import READ_OPTIONS, check_classes
 from timeflux_reliability.runtime.launcher import launch
 from timeflux_reliability.runtime.session import Outcome
+
+_SIGNAL_OPTIONS = frozenset({"stream", "markers", "unit", "rate", "channels", "montage"})
+_LIVE_NOTE = re.compile(rb'<timeflux_reliability>[^<]*"origin"')
+_HEADER_BYTES = 1_000_000
 
 
 def replay(
@@ -58,16 +65,28 @@ def replay(
 
 def _kept_parameters(source: dict[str, Any], recording: Path) -> dict[str, Any]:
     """What the replaced source was told about its signal, as far as it holds for a file."""
-    names: list[str] = []
+    names: set[str] = set()
     if is_ours(source, "FileSource"):
-        names = [*READ_OPTIONS, "calibration", "chunk"]
+        names = {*READ_OPTIONS, "calibration", "chunk"}
         if Path(str(source["params"].get("path"))) != recording:
             names.remove("events")  # they are the markers of another file
-    elif is_ours(source, "LslInput", "BrainFlowInput") and recording.name != "recording.xdf":
-        # A run's own recording holds what the source made of the stream, already converted.
-        names = ["unit", "rate", "channels", "montage"]
-        names += ["stream", "markers"] if recording.suffix.lower() == ".xdf" else []
+    elif is_ours(source, "LslInput", "BrainFlowInput"):
+        names = set(_SIGNAL_OPTIONS)
+        if recording.suffix.lower() != ".xdf":
+            names -= {"stream", "markers"}
+    if _is_live_record(recording):
+        names -= _SIGNAL_OPTIONS  # it holds what the source made of the stream, already converted
     return {name: value for name, value in source["params"].items() if name in names}
+
+
+def _is_live_record(recording: Path) -> bool:
+    """Whether it is a run's own `recording.xdf`, under whatever name."""
+    path = Path(os.path.expanduser(recording))
+    if path.suffix.lower() != ".xdf" or not os.path.isfile(path):
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return _LIVE_NOTE.search(file.read(_HEADER_BYTES)) is not None
+    return False  # the reader will say why it cannot be read
 
 
 def _play(app: App, listener: Listener) -> bool:
