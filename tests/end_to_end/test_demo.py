@@ -16,9 +16,14 @@ def while_floating(folder):
 
 
 @pytest.mark.parametrize("graph", ["monitor", "p300", "errp", "mrd"])
-def test_each_demo_finds_every_fault(tmp_path, graph):
+def test_each_demo_finds_every_fault(tmp_path, graph, tmp_path_factory, monkeypatch):
+    calibration = tmp_path_factory.mktemp("person") / "subject.npz"
+    calibration.write_text("a person's")
+    for name in ("SAVE_CALIBRATION", "LOAD_CALIBRATION"):
+        monkeypatch.setenv(name, str(calibration))
     result = invoke("demo", graph, "--fast", "--out", tmp_path)
     assert result.exit_code == 0
+    assert calibration.read_text() == "a person's"
     assert "(simulated)" in result.stdout
     assert "missed" not in result.stdout
     assert "Dashboard" not in result.stdout

@@ -86,6 +86,10 @@ def _prepare(
     home, node = rewiring.find_source(app)
     rewiring.replace_source(home, node, *source)
     node["params"] = source[1]
+    # A person's calibration neither fits the simulated subject nor may be replaced by theirs.
+    for keeper in rewiring.nodes_of(app, "Baseline", "Rejector", "Classifier"):
+        for name in ("save", "load"):
+            keeper["params"].pop(name, None)
     if len(app.graphs) > 1 and guard == "on":
         listener(message("The demo runs only the graph that holds the source.", "warning"))
     app.graphs = [home]
