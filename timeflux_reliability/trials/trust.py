@@ -134,7 +134,7 @@ class TrustLog:
         dropped = self._dropped.at(start)
         most = max(len(faulty - swapped - dropped) for faulty in self._faulty.during(start, stop))
         in_use = self._channels - len(dropped)
-        if most > self._most_repair * in_use:
+        if most and most > self._most_repair * in_use:  # without reliabilities, `in_use` is unknown
             return Refusal("too_much_repair", f"{most} of {in_use} channels in use are repaired")
         return None
 
