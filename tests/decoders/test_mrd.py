@@ -145,6 +145,9 @@ def test_a_changed_montage_and_a_gap_freeze_the_feedback():
 def test_too_little_rest_is_told_and_the_old_one_kept_or_a_new_one_begun():
     kept = Run(eeg(), [at(12, "calibration_starts"), at(14, "calibration_stops")])
     assert kept.causes()[-3:] == ["rest", "calibration_failed", "feedback_resumed"]
+    failure = kept.events[-2].data
+    assert failure["old_decoder_kept"]
+    assert failure["reason"].startswith("The rest held under 5 s")
     np.testing.assert_array_equal(kept.during(16, 20), Run(eeg()).during(16, 20))
     samples = eeg(24)
     samples[span(0, 9)] = np.nan
@@ -154,8 +157,9 @@ def test_too_little_rest_is_told_and_the_old_one_kept_or_a_new_one_begun():
 def test_recalibrate_learns_a_new_rest():
     samples = eeg(26)
     samples[span(12, 26)] *= 10
-    ratio = Run(samples, [at(13, "recalibrate")]).meter.norms.mean / Run(eeg()).meter.norms.mean
-    np.testing.assert_allclose(ratio, 100, rtol=0.5)
+    run = Run(samples, [at(13, "recalibrate")])
+    np.testing.assert_allclose(run.meter.norms.mean / Run(eeg()).meter.norms.mean, 100, rtol=0.5)
+    assert run.causes()[-2:] == ["recalibrated", "feedback_resumed"]
 
 
 def test_bad_settings_are_named():

@@ -179,6 +179,7 @@ class MrdMeter:
         margin = round(self.settings.window * self._kept_a_second) if self.settings.robust else None
         norms = RestNorms.learn(powers[resting], least, margin)
         self._rest = None
+        had_norms = self.norms is not None
         if self._suffices(norms.mean):
             self.norms = norms
             output.maps.append((now, self.maps()))
@@ -187,16 +188,16 @@ class MrdMeter:
                 "seconds": round(int(resting.sum()) / self._kept_a_second, 1),
                 "channels_left_out": [self.names[i] for i in np.flatnonzero(np.isnan(norms.mean))],
             }
-            output.events.append(Event(now, "calibrated", data))
+            output.events.append(Event(now, "recalibrated" if had_norms else "calibrated", data))
             return
-        if self.norms is None:
+        if not had_norms:
             self._begin_rest(now, self.settings.rest)
-        message = (
+        reason = (
             f"The rest held under {LEAST_REST_SECONDS} s of usable signal between cues on "
             f"{self._spoiled(norms.mean)}. "
-            + ("Learning it again." if self._rest else "The previous rest stays in use.")
+            + ("The previous rest stays in use." if had_norms else "Learning it again.")
         )
-        data = {"reason": "too_little_rest", "message": message}
+        data = {"reason": reason, "old_decoder_kept": had_norms}
         output.events.append(Event(now, "calibration_failed", data))
 
     def _suffices(self, values: np.ndarray) -> bool:

@@ -37,8 +37,8 @@ class Mrd(SignalNode):
         i_events* (Port): Cues and commands, the scorer's events, and the pop remover's `blanking`.
         o (Port): Each channel's z-score, 64 times a second; NaN where it cannot be trusted.
         o_feedback (Port): The column `mrd`, the mean over `channels`. No rows while withheld.
-        o_events (Port): `calibrated` or `calibration_failed` after a rest; `feedback_frozen` and
-            `feedback_resumed`.
+        o_events (Port): `calibrated`, `recalibrated` or `calibration_failed` after a rest;
+            `feedback_frozen` and `feedback_resumed`.
         o_patterns (Port): A `patterns` event after each trial: mean power at rest and during the
             movements so far, and their MRD.
 
