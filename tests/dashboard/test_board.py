@@ -90,6 +90,20 @@ def test_a_channel_without_a_score_is_not_counted_as_healthy(scene):
     assert scene.status["state"] != "healthy"
 
 
+def test_excluded_channels_are_named_and_none_left_is_not_healthy(scene):
+    scene.find("channel_faulty", channels=["C3"], cause="excluded")
+    assert (scene.status["state"], scene.status["detail"]) == ("healthy", "C3 excluded")
+    scene.find("channel_faulty", channels=NAMES, cause="excluded")
+    assert scene.status["state"] == "caution"
+
+
+def test_a_failed_selection_does_not_show_the_item_before_it(scene):
+    scene.find("selection", item="A")
+    assert scene.status["decoder"]["item"] == "A"
+    scene.find("no_selection", reason="too weak")
+    assert scene.status["decoder"]["item"] == ""
+
+
 def test_a_changed_montage_is_one_alarm(scene):
     scene.find("montage_changed", reason="the cap moved", advice="Put it back.")
     scene.flow(1, (0, 0, 0, 0))

@@ -5,16 +5,15 @@ from collections.abc import Collection
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-COMMANDS = {
-    "baseline_starts": "Relearn the baseline",
-    "calibration_starts": "Start calibration",
-    "calibration_stops": "Stop calibration",
-    "recalibrate": "Recalibrate",
-    "save_calibration": "Save the calibration",
-    "exclude_channel": "Exclude",
-    "restore_channel": "Restore",
-}
 _WITH_CHANNELS = ("exclude_channel", "restore_channel")
+COMMANDS = (
+    "baseline_starts",
+    "calibration_starts",
+    "calibration_stops",
+    "recalibrate",
+    "save_calibration",
+    *_WITH_CHANNELS,
+)
 
 
 class Refused(Exception):

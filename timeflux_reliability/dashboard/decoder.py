@@ -70,7 +70,7 @@ class Decoder:
             self.frozen = event if event.label == "feedback_frozen" else None
         elif event.label in ("prediction", "abstained"):
             self._add_trial(event)
-        elif event.label == "selection":
+        elif event.label in ("selection", "no_selection"):
             self.item = text_of(event.data, "item")
         else:
             return

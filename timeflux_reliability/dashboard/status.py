@@ -14,11 +14,12 @@ from timeflux_reliability.io.event_text import (
     cause_text,
     counted,
     describe,
-    listing,
     names_of,
     number_of,
     text_of,
 )
+from timeflux_reliability.io.text import listing
+from timeflux_reliability.trials.trust import TRUSTED
 
 _WARNING_SECONDS = 60
 _LATE_SECONDS = 1.0
@@ -106,11 +107,14 @@ def _headline(board: Board, clock: int, problems: list[Problem]) -> Headline:
         )
     if "caution" in worst:
         return Headline("caution", worst["caution"].title, worst["caution"].advice)
-    used = len(stream.names) - len(electrodes.faults)
-    title = f"All {used} electrodes{' in use' if electrodes.faults else ''} are healthy"
-    return Headline(
-        "healthy", title, f"{listing([*electrodes.faults])} excluded" * ("note" in worst)
-    )
+    excluded = list(electrodes.faults)  # any other fault has been told above
+    used = len(stream.names) - len(excluded)
+    if not excluded:
+        return Headline("healthy", f"All {used} electrodes are healthy", "")
+    if not used:
+        return Headline("caution", "Every electrode is excluded", "Restore those that work.")
+    title = f"All {used} electrodes in use are healthy"
+    return Headline("healthy", title, f"{listing(excluded)} excluded")
 
 
 def _problems(board: Board, clock: int) -> Iterator[Problem]:
@@ -165,7 +169,7 @@ def _electrode_problems(board: Board, stream: Stream) -> Iterator[Problem]:
     reliability = electrodes.reliability(stream.newest)
     if reliability is not None and not montage:
         # For a scorer whose events are not wired here.
-        low = [stream.names[index] for index in np.flatnonzero(reliability < 0.5)]
+        low = [stream.names[index] for index in np.flatnonzero(reliability < TRUSTED)]
         if low := [name for name in low if name not in electrodes.faults]:
             advice = "Check the contact."
             yield Problem("fault", f"{listing(low)}: unreliable", advice, None, tuple(low))

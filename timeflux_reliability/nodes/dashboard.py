@@ -27,7 +27,8 @@ class Dashboard(Node):
         i_deviation (Port): Accepted so that the edges can match RunWriter's; not shown.
         i_reliability (Port): Each channel's reliability.
         i_feedback (Port): The decoder's continuous output.
-        i_patterns (Port): Accepted so that the edges can match RunWriter's; not shown.
+        i_patterns (Port): Not shown. An edge here or to `i_feedback` brings up the decoder's panel
+            and buttons from the start.
         i_events* (Port): Findings of the baseline, pop remover, scorer and decoder.
 
     Args:
