@@ -104,6 +104,7 @@ def test_imports_are_relative_to_their_file_and_loaded_once(tmp_path):
     [
         ("motor-imagery", {}, "Did you mean 'motor_imagery'"),
         ("monitor", {"GUARD": "of"}, "GUARD must be one of on, off"),
+        ("motor_imagery", {"CUES": "yes"}, "CUES must be one of on, off"),
         ("monitor", {"METRIC": "laplace"}, "Did you mean 'laplacian'"),
     ],
 )

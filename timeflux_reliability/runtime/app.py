@@ -7,13 +7,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from timeflux_reliability import nodes
 from timeflux_reliability.errors import InputError, near_match, require_choice
 from timeflux_reliability.runtime import template
 from timeflux_reliability.runtime.structure import Graph, Mistake, read_structure
 
 MAX_FILES = 100
 
-_METRICS = ("joint", "distance", "information", "laplacian", "statistics", "offset")
+_METRICS = [
+    name.removesuffix("Scorer").lower() for name in nodes.__all__ if name.endswith("Scorer")
+]
+_CHOICES = {"GUARD": ["on", "off"], "CUES": ["on", "off"], "METRIC": _METRICS}
 # Timeflux, liblsl and pylsl read these from the environment, whatever the graph does.
 _SETTINGS = ("TIMEFLUX_", "LSLAPICFG", "PYLSL_")
 
@@ -127,7 +131,7 @@ def _load_file(app: App, path: Path) -> None:
 
 def _check_choices(variables: Mapping[str, str]) -> None:
     """A template cannot refuse a value, and GUARD=of must not pass for `on`."""
-    for name, choices in (("GUARD", ("on", "off")), ("METRIC", _METRICS)):
+    for name, choices in _CHOICES.items():
         if name in variables:
             require_choice(name, variables[name].lower(), choices)
 
