@@ -22,7 +22,7 @@ def blinking(trials=40, channels=6):
 
 
 def scores(name, epochs):
-    return clone(make_ranker(name, RATE)).fit(epochs).score_samples(epochs)
+    return clone(make_ranker(name, RATE)).fit(epochs).score_epochs(epochs)
 
 
 @every_ranker
@@ -41,7 +41,7 @@ def test_units_offsets_and_channel_order_leave_the_scores_alone(name):
 @every_ranker
 def test_new_epochs_score_like_those_of_the_calibration(name):
     ranker = make_ranker(name, RATE).fit(noise(30, 64))
-    old, new = (np.median(ranker.score_samples(noise(30, 64, seed))) for seed in (0, 1))
+    old, new = (np.median(ranker.score_epochs(noise(30, 64, seed))) for seed in (0, 1))
     assert new == pytest.approx(old, rel=0.25)
 
 
@@ -54,8 +54,8 @@ def test_an_ignored_channel_does_not_count_whatever_it_holds(name):
     spoilt[2, 4] = 0
     expected, found = (ranker.score_measures(ranker.measure(e), ignore) for e in (clean, spoilt))
     np.testing.assert_allclose(found, expected)
-    assert np.isinf(ranker.score_samples(spoilt)).tolist() == [False, True, False]
-    assert ranker.score_samples(np.empty((0, 6, RATE))).shape == (0,)
+    assert np.isinf(ranker.score_epochs(spoilt)).tolist() == [False, True, False]
+    assert ranker.score_epochs(np.empty((0, 6, RATE))).shape == (0,)
 
 
 @every_ranker
@@ -102,7 +102,7 @@ def test_spectra_find_muscle_but_not_alpha():
 
 
 def test_spectra_work_below_the_muscle_band():
-    assert make_ranker("spectra", 32).fit(blinking()).score_samples(blinking()).argmax() == 7
+    assert make_ranker("spectra", 32).fit(blinking()).score_epochs(blinking()).argmax() == 7
 
 
 def test_bad_input_is_named():
@@ -111,4 +111,4 @@ def test_bad_input_is_named():
     with pytest.raises(InputError, match=r"\(epoch, channel, time\)"):
         make_ranker("delta", RATE).fit(np.zeros((4, 4)))
     with pytest.raises(InputError, match="5 channels"):
-        make_ranker("delta", RATE).fit(noise()).score_samples(noise(channels=5))
+        make_ranker("delta", RATE).fit(noise()).score_epochs(noise(channels=5))

@@ -52,7 +52,7 @@ def logistic_regressions(
         gradient = across @ (importance * (chances - codes[:, None])) + ridge @ solution
         curvature = across @ (importance * chances * (1 - chances) * design) + ridge
         step = np.linalg.solve(curvature, gradient)
-        # One huge artifact can make a full step overshoot.
+        # One huge artefact can make a full step overshoot.
         reach = np.sqrt(np.mean((design @ step) ** 2, axis=1, keepdims=True))
         solution -= step / np.maximum(reach / 2, 1)
         if reach.max() < _TOLERANCE:

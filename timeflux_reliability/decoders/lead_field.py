@@ -95,7 +95,9 @@ def _from_file(path: Path, names: Sequence[str]) -> LeadField:
     rows, field = _read_forward(path.resolve(), path.stat().st_mtime_ns)
     by_name = dict(zip(rows, field.gains, strict=True))
     unknown = np.full(len(field.points), np.nan)
-    return LeadField(np.array([by_name.get(canonical_name(n), unknown) for n in names]), field[1])
+    return LeadField(
+        np.array([by_name.get(canonical_name(n), unknown) for n in names]), field.points
+    )
 
 
 def lead_field(

@@ -1,4 +1,4 @@
-"""Rankers that find the epochs with artifacts, as scikit-learn estimators."""
+"""Rankers that find the epochs with artefacts, as scikit-learn estimators."""
 
 from timeflux_reliability._lazy import lazy_exports
 

@@ -1,8 +1,8 @@
-"""Rank epochs by how likely they are to hold an artifact. Higher is worse.
+"""Rank epochs by how likely they are to hold an artefact. Higher is worse.
 
 A ranker works in two steps, so that a few numbers can be stored in place of a broadband epoch.
 `measure` needs no fit. `fit_measures` learns each channel's norms, as medians and robust spreads,
-so that one huge artifact in calibration does not hide the others.
+so that one huge artefact in calibration does not hide the others.
 """
 
 from functools import lru_cache
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal.windows import dpss
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from timeflux_reliability.errors import InputError, require_choice, require_number
 from timeflux_reliability.trials.epochs import as_epochs, centred, segment_means
@@ -61,8 +62,9 @@ class Ranker(BaseEstimator):
         """Learn the norms from (epoch, channel, time) epochs."""
         return self.fit_measures(self.measure(X))
 
-    def score_samples(self, X: ArrayLike) -> np.ndarray:
+    def score_epochs(self, X: ArrayLike) -> np.ndarray:
         """Score (epoch, channel, time) epochs. Higher is worse."""
+        check_is_fitted(self, "judged_")
         return self.score_measures(self.measure(X))
 
     def _measure(self, epochs: np.ndarray) -> np.ndarray:
