@@ -33,7 +33,7 @@
 #
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
-{% set classes = (CLASSES or "correct,error").split(",") | map("trim") | list -%}
+{% set classes = (CLASSES or "correct,error").split(",") | map("trim") | select | list -%}
 {% set cues = CUES | default("off") | lower == "on" -%}
 {% set saved = (LOAD_CALIBRATION or none) | tojson -%}
 
@@ -71,9 +71,9 @@ graphs:
         module: timeflux_reliability.nodes
         class: Cues
         params:
-          task: errp
+          paradigm: errp
           classes: {{ classes | tojson }}
-          baseline: {{ BASELINE_SECONDS or 40 }}
+          rest: {{ BASELINE_SECONDS or 40 }}
           calibration_trials: {{ CALIBRATION_TRIALS or (0 if LOAD_CALIBRATION else 200) }}
           feedback_trials: {{ FEEDBACK_TRIALS or 100 }}
           seed: {{ SEED or 0 }}

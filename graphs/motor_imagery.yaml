@@ -17,7 +17,7 @@
 #   CALIBRATION_TRIALS, FEEDBACK_TRIALS, SEED    with CUES: how many (40, 40), in which order
 #   TRIAL              marker label of a trial whose class is not known (trial)
 #   START, STOP        the epoch, in seconds after the cue (0.75, 3.5)
-#   WINDOW             seconds of signal behind the continuous feedback (2), or null for none
+#   FEEDBACK_WINDOW    seconds of signal behind the continuous feedback (2), or null for none
 #   SAVE_CALIBRATION   write the calibration to this file
 #   LOAD_CALIBRATION   start from the calibration in this file
 #   STREAM, MARKERS    LSL stream names; by default the one of type EEG, and of type Markers
@@ -32,7 +32,7 @@
 #
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
-{% set classes = (CLASSES or "left,right").split(",") | map("trim") | list -%}
+{% set classes = (CLASSES or "left,right").split(",") | map("trim") | select | list -%}
 {% set cues = CUES | default("off") | lower == "on" -%}
 {% set saved = (LOAD_CALIBRATION or none) | tojson -%}
 
@@ -70,9 +70,9 @@ graphs:
         module: timeflux_reliability.nodes
         class: Cues
         params:
-          task: motor_imagery
+          paradigm: motor_imagery
           classes: {{ classes | tojson }}
-          baseline: {{ BASELINE_SECONDS or 40 }}
+          rest: {{ BASELINE_SECONDS or 40 }}
           calibration_trials: {{ CALIBRATION_TRIALS or (0 if LOAD_CALIBRATION else 40) }}
           feedback_trials: {{ FEEDBACK_TRIALS or 40 }}
           seed: {{ SEED or 0 }}
@@ -146,7 +146,7 @@ graphs:
           #   - {module: pyriemann.classification, class: MDM}
           steps:
             - {module: timeflux_reliability.decoders, class: RobustCSP}
-          window: {{ WINDOW or 2 }}  # continuous feedback beside the cued trials
+          window: {{ FEEDBACK_WINDOW or 2 }}  # continuous feedback beside the cued trials
           fit_seconds: 6  # the old decoder serves this long while a refit runs
           save: {{ (SAVE_CALIBRATION or none) | tojson }}
           load: {{ saved }}

@@ -3,7 +3,7 @@
 #   source -> baseline -> pops -> scorer -> repair -> mrd -> outlets, run folder, dashboard
 #
 #   timeflux-reliability demo mrd
-#   timeflux-reliability run mrd -e CUES=on -e FEEDBACK=C3,CP1
+#   timeflux-reliability run mrd -e CUES=on -e FEEDBACK_CHANNELS=C3,CP1
 #   timeflux-reliability replay mrd movements.edf --calibration rest.edf -e CLASSES=T1,T2
 #
 # The subject rests for the first REST_SECONDS, or between the markers calibration_starts and
@@ -11,9 +11,10 @@
 #
 # The file is a Jinja template. Set a variable with `-e NAME=value`; all are optional.
 #
-#   FEEDBACK           the channels that drive the feedback (C3,C4)
+#   FEEDBACK_CHANNELS  the channels that drive the feedback (C3,C4)
 #   CLASSES            marker labels that cue a movement (move)
 #   CUES               on: run the experiment here, on the dashboard's subject page
+#   FEEDBACK_TRIALS, SEED    with CUES: how many movements (30), with which timing
 #   REST_SECONDS       how long the subject rests at the start (40)
 #   POPS               zero (default): blank a pop and withhold feedback; rebuild: go on
 #   STREAM, MARKERS    LSL stream names; by default the one of type EEG, and of type Markers
@@ -66,9 +67,11 @@ graphs:
         module: timeflux_reliability.nodes
         class: Cues
         params:
-          task: mrd
+          paradigm: mrd
           classes: {{ classes }}
-          baseline: {{ REST_SECONDS or 40 }}
+          rest: {{ REST_SECONDS or 40 }}
+          feedback_trials: {{ FEEDBACK_TRIALS or 30 }}
+          seed: {{ SEED or 0 }}
 {% endif %}
       # Merges the markers with the dashboard's buttons. A graph has no cycles, so commands enter
       # here, at the top, and flow forward like markers.
@@ -106,7 +109,7 @@ graphs:
         module: timeflux_reliability.nodes
         class: Mrd
         params:
-          channels: {{ (FEEDBACK or "C3,C4") | tojson }}
+          channels: {{ (FEEDBACK_CHANNELS or "C3,C4") | tojson }}
           labels: {{ classes }}
           rest: {{ REST_SECONDS or 40 }}
 

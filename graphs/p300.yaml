@@ -31,7 +31,7 @@
 #
 {% set guard = GUARD | default("on") | lower != "off" -%}
 {% set clean = "repair" if guard else "baseline" -%}
-{% set classes = (CLASSES or "nontarget,target").split(",") | map("trim") | list -%}
+{% set classes = (CLASSES or "nontarget,target").split(",") | map("trim") | select | list -%}
 {% set saved = (LOAD_CALIBRATION or none) | tojson -%}
 
 graphs:
@@ -134,7 +134,7 @@ graphs:
           save: {{ (SAVE_CALIBRATION or none) | tojson }}
           load: {{ saved }}
 
-      # Averages the evidence over repeated stimuli. For that, each marker's data names what was
+      # Sums the evidence over repeated stimuli. For that, each marker's data names what was
       # shown: {"item": "A", "selection": 3}, or a list of items for a row or a column.
       - id: selector
         module: timeflux_reliability.nodes

@@ -46,14 +46,14 @@ def s001(data, tmp_path_factory):
 
 def test_the_guard_keeps_decoding_where_the_bare_decoder_fails(s001, tmp_path):
     calibrations, _, faulty = s001
-    guarded = motor_imagery(faulty, calibrations, tmp_path / "on", WINDOW="null")
+    guarded = motor_imagery(faulty, calibrations, tmp_path / "on", FEEDBACK_WINDOW="null")
     named = {name for event in data_of(guarded, "channel_faulty") for name in event["channels"]}
     assert {"C3..", "C4.."} <= named
     assert {"C3..", "C4.."} <= set(data_of(guarded, "recalibrated")[-1]["channels_left_out"])
     assert len(trials_of(guarded)) == 15
     assert accuracy(trials_of(guarded)) >= 0.8
     bare = motor_imagery(
-        faulty, calibrations, tmp_path / "off", GUARD="off", METRIC="offset", WINDOW="null"
+        faulty, calibrations, tmp_path / "off", GUARD="off", METRIC="offset", FEEDBACK_WINDOW="null"
     )
     assert not data_of(bare, "recalibrated")
     assert accuracy(trials_of(bare)) < 0.7
@@ -62,12 +62,14 @@ def test_the_guard_keeps_decoding_where_the_bare_decoder_fails(s001, tmp_path):
 def test_calibrate_today_and_decode_tomorrow(s001, tmp_path):
     calibrations, clean, _ = s001
     file = str(tmp_path / "s001.npz")
-    saving = {"SAVE_CALIBRATION": file, "WINDOW": "null"}
+    saving = {"SAVE_CALIBRATION": file, "FEEDBACK_WINDOW": "null"}
     today = trials_of(motor_imagery(clean, calibrations, tmp_path / "a", **saving))
     assert accuracy(today) >= 0.85
     assert abstained(today) == 0
     assert load_calibration(file).baseline["names"] == read_eeg(clean)[0]
-    tomorrow = motor_imagery(clean, [], tmp_path / "b", LOAD_CALIBRATION=file, WINDOW="null")
+    tomorrow = motor_imagery(
+        clean, [], tmp_path / "b", LOAD_CALIBRATION=file, FEEDBACK_WINDOW="null"
+    )
     assert data_of(tomorrow, "baseline_learned")
     assert accuracy(trials_of(tomorrow)) >= 0.85
 

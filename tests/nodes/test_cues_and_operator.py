@@ -28,7 +28,7 @@ def give(label, **message):
 
 
 def test_cues_follow_their_parameters():
-    node = Cues(classes="T1,T2,T3", baseline=1, calibration_trials=0, feedback_trials=3, rest=1)
+    node = Cues(classes="T1,T2,T3", rest=1, calibration_trials=0, feedback_trials=3, interval=1)
     assert tick(node) == []
     cues = [event for event in tick(node, 0, 3000) if "trial" in event.data]
     assert sorted(cue.label for cue in cues) == ["T1", "T2", "T3"]
@@ -38,14 +38,14 @@ def test_cues_follow_their_parameters():
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"task": "motor imagery"}, "Did you mean 'motor_imagery'"),
+        ({"paradigm": "motor imagery"}, "Did you mean 'motor_imagery'"),
         ({"classes": "a,a"}, "must all differ"),
-        ({"task": "errp", "classes": "a,b,c"}, "two labels"),
+        ({"paradigm": "errp", "classes": "a,b,c"}, "two labels"),
         ({"calibration_trials": 2.5}, "whole number"),
         ({"feedback_trials": 10**9}, "from 0 to 10000"),
-        ({"rest": [3, 2]}, "second value of rest"),
-        ({"rest": [1, 2, 3]}, "least, most"),
-        ({"cue": "long"}, "cue must be a number"),
+        ({"interval": [3, 2]}, "second value of interval"),
+        ({"interval": [1, 2, 3]}, "least, most"),
+        ({"trial": "long"}, "trial must be a number"),
     ],
 )
 def test_cues_refuse_bad_parameters(params, message):

@@ -86,7 +86,12 @@ def test_stock_nodes_with_dynamic_ports_pass_and_are_not_built(tmp_path):
 
 @pytest.mark.parametrize("name", shipped_graphs())
 @pytest.mark.parametrize(
-    "variables", [{}, {"GUARD": "OFF", "RECORDING": "C:\\a #1: 'é'.edf", "METRIC": "offset"}]
+    "variables",
+    [
+        {},
+        {"CUES": "on", "WINDOW": "0"},  # GNU Screen sets WINDOW
+        {"GUARD": "OFF", "RECORDING": "C:\\a #1: 'é'.edf", "METRIC": "offset"},
+    ],
 )
 def test_shipped_graphs_are_right_by_our_checks_and_by_the_stock_schema(name, variables):
     app = load_app(name, variables)

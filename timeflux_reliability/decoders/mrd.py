@@ -102,7 +102,7 @@ class MrdMeter:
             raise InputError(
                 f"The feedback channel {name!r} is not among {', '.join(self.names)}."
                 f"{near_match(name, self.names)} Name some with the Mrd node's `channels` "
-                "(in the graph mrd, -e FEEDBACK=A,B)."
+                "(in the graph mrd, -e FEEDBACK_CHANNELS=A,B)."
             )
         return index
 

@@ -26,16 +26,16 @@ class Cues(Node):
         o_events (Port): The markers.
 
     Args:
-        task (str): `motor_imagery` (left, right), `mrd` (move) or `errp` (correct, error).
+        paradigm (str): `motor_imagery` (left, right), `mrd` (move) or `errp` (correct, error).
         classes (list[str] | str | None): Other labels. For `errp`: the correct move's, then the
             wrong move's.
-        baseline (float): Seconds of rest at the start; match the Baseline node's `seconds`.
+        rest (float): Seconds of rest at the start; match the Baseline node's `seconds`.
         calibration_trials (int | None): Of all classes together; by default 40, 0 for `mrd` and
             200 for `errp`. With 0 there is no calibration.
         feedback_trials (int | None): By default 40, 30 for `mrd` and 100 for `errp`.
-        cue (float | None): Seconds that a trial lasts; by default 4, and 1.5 for `errp`.
-        rest (list[float] | float | None): The least and most seconds between trials; by default
-            2 to 3, 5 to 7 for `mrd` and 0.5 to 1 for `errp`.
+        trial (float | None): Seconds that a trial lasts; by default 4, and 1.5 for `errp`.
+        interval (list[float] | float | None): The least and most seconds between trials; by
+            default 2 to 3, 5 to 7 for `mrd` and 0.5 to 1 for `errp`.
         pause (float): Seconds between calibration and feedback.
         error_share (float): For `errp`, the share of moves that go the wrong way.
         seed (int): The same seed gives the same order and timing.
@@ -46,40 +46,40 @@ class Cues(Node):
           module: timeflux_reliability.nodes
           class: Cues
           params:
-            task: motor_imagery
+            paradigm: motor_imagery
             calibration_trials: 60
             seed: 7
     """
 
     def __init__(
         self,
-        task: str = "motor_imagery",
+        paradigm: str = "motor_imagery",
         classes: list[str] | str | None = None,
-        baseline: float = 40,
+        rest: float = 40,
         calibration_trials: int | None = None,
         feedback_trials: int | None = None,
-        cue: float | None = None,
-        rest: list[float] | float | None = None,
+        trial: float | None = None,
+        interval: list[float] | float | None = None,
         pause: float = 10,
         error_share: float = 0.2,
         seed: int = 0,
         rate: float | None = None,
     ) -> None:
-        usual = DEFAULTS[require_choice("task", task, DEFAULTS)]
+        usual = DEFAULTS[require_choice("paradigm", paradigm, DEFAULTS)]
         errors = require_number("error_share", error_share, 0.01, 0.5)
         protocol = replace(
             usual,
-            classes=_classes(task, as_labels(classes) or list(usual.classes)),
-            shares=(1 - errors, errors) if task == "errp" else (),
-            baseline=require_number("baseline", baseline, 0, _HOUR),
+            classes=_classes(paradigm, as_labels(classes) or list(usual.classes)),
+            shares=(1 - errors, errors) if paradigm == "errp" else (),
+            baseline=require_number("rest", rest, 0, _HOUR),
             calibration_trials=_whole(
                 "calibration_trials", calibration_trials, usual.calibration_trials, _MAX_TRIALS
             ),
             feedback_trials=_whole(
                 "feedback_trials", feedback_trials, usual.feedback_trials, _MAX_TRIALS
             ),
-            cue=usual.cue if cue is None else require_number("cue", cue, 0.1, _HOUR),
-            rest=usual.rest if rest is None else _interval(rest),
+            cue=usual.cue if trial is None else require_number("trial", trial, 0.1, _HOUR),
+            rest=usual.rest if interval is None else _interval(interval),
             pause=require_number("pause", pause, 0, _HOUR),
         )
         self._timetable = timetable(protocol, _whole("seed", seed, 0, 2**32))
@@ -94,10 +94,10 @@ class Cues(Node):
         write_events(self.o_events, self._player.push(stream_times(self.i.data)))
 
 
-def _classes(task: str, labels: list[str]) -> list[str]:
+def _classes(paradigm: str, labels: list[str]) -> list[str]:
     if len(set(labels)) < len(labels):
         raise InputError(f"classes must all differ; got {labels}.")
-    if task == "errp" and len(labels) != 2:
+    if paradigm == "errp" and len(labels) != 2:
         raise InputError(f"classes must be two labels for errp, correct then wrong; got {labels}.")
     return labels
 
@@ -110,9 +110,9 @@ def _whole(name: str, value: Any, default: int, most: int) -> int:
     return int(value)
 
 
-def _interval(rest: Any) -> tuple[float, float]:
-    ends = rest if isinstance(rest, list | tuple) else [rest, rest]
+def _interval(value: Any) -> tuple[float, float]:
+    ends = value if isinstance(value, list | tuple) else [value, value]
     if len(ends) != 2:
-        raise InputError(f"rest must be seconds, or [least, most]; got {rest!r}.")
-    least = require_number("rest", ends[0], 0, _HOUR)
-    return least, require_number("The second value of rest", ends[1], least, _HOUR)
+        raise InputError(f"interval must be seconds, or [least, most]; got {value!r}.")
+    least = require_number("interval", ends[0], 0, _HOUR)
+    return least, require_number("The second value of interval", ends[1], least, _HOUR)

@@ -33,7 +33,7 @@ class ItemSelector(Node):
         target (str): The class of the attended stimulus.
         repetitions (int): Decide as soon as every stimulus has come so often (2 or more).
         pause (float): Seconds without a stimulus that end a selection.
-        confidence (float): The probability that the best item needs to be chosen.
+        threshold (float): The probability that the best item needs to be chosen.
 
     Example:
         - id: selector
@@ -47,7 +47,7 @@ class ItemSelector(Node):
         target: str = "target",
         repetitions: int | None = None,
         pause: float = 2.0,
-        confidence: float = 0.5,
+        threshold: float = 0.5,
     ) -> None:
         self._target = str(target)
         if repetitions is not None:
@@ -56,7 +56,7 @@ class ItemSelector(Node):
             self._target,
             repetitions,
             require_number("pause", pause, 0.1, 3600),
-            require_number("confidence", confidence, 0, 1),
+            require_number("threshold", threshold, 0, 1),
         )
 
     def update(self) -> None:

@@ -37,20 +37,20 @@ class _Round:
 
 
 class Selector:
-    """Averages each item's evidence over the repetitions. An abstention counts as no evidence.
+    """Sums each item's evidence over the repetitions. An abstention counts as no evidence.
 
     Args:
         target: The class of the attended stimulus.
         repetitions: Decide when every stimulus has come so often; None waits for the end.
         pause: Seconds without a stimulus that end a selection.
-        confidence: The probability that the best item needs.
+        threshold: The probability that the best item needs.
     """
 
     def __init__(
-        self, target: str, repetitions: int | None, pause: float, confidence: float
+        self, target: str, repetitions: int | None, pause: float, threshold: float
     ) -> None:
         self._target, self._repetitions = target, repetitions
-        self._pause, self._confidence = nanoseconds(pause), confidence
+        self._pause, self._threshold = nanoseconds(pause), threshold
         self._round: _Round | None = None
 
     def push(self, event: Event) -> list[Event]:
@@ -117,7 +117,7 @@ class Selector:
             reason = f"only {flashes - current.abstained} of {flashes} stimuli were decoded"
         elif len(ranked) < 2 or best == ranked[1][1]:
             reason = "the stimuli do not single out one item"
-        elif probability < self._confidence:
+        elif probability < self._threshold:
             reason = f"the best item has a probability of only {probability:.0%}"
         else:
             return [Event(time, "selection", {"item": item, "probability": probability} | data)]
