@@ -25,13 +25,12 @@ class Regenerator:
         covariance = np.atleast_2d(np.cov(samples.T))
         covariance += np.diag(_RIDGE * covariance.diagonal() + _FLOOR)
         count, size = len(neighbours), 1 + max(map(len, neighbours))
-        # Slot 0 is the electrode itself. Smaller sets are padded with slots that are never ranked.
+        # Slot 0 is the electrode itself. Smaller sets are padded with slots that gain nothing.
         self._members = np.zeros((count, size), dtype=int)
-        self._padding = np.ones((count, size), dtype=bool)
         self._precision = np.zeros((count, size, size))
         for channel, others in enumerate(neighbours):
             members, used = np.r_[channel, others], slice(len(others) + 1)
-            self._members[channel, used], self._padding[channel, used] = members, False
+            self._members[channel, used] = members
             self._precision[channel, used, used] = np.linalg.inv(
                 covariance[np.ix_(members, members)]
             )
@@ -43,31 +42,35 @@ class Regenerator:
         return np.vstack([self._differences(centred) for centred in batches])
 
     def _differences(self, centred: np.ndarray) -> np.ndarray:
+        """A row of each array is one electrode at one time."""
         size = self._members.shape[1]
         weighted = np.einsum("eij,tej->tei", self._precision, centred[:, self._members])
         weighted = weighted.reshape(-1, size)
-        problems = np.arange(len(weighted))
-        electrode = problems % len(self._members)
+        electrode = np.arange(len(weighted)) % len(self._members)
         diagonal = np.einsum("eii->ei", self._precision)[electrode]
-        gone = self._padding[electrode]
-        downdates = np.empty((len(weighted), size, size))
+        downdates = np.empty((size, len(weighted), size))
         differences = np.zeros(len(weighted))
+        # Flat indices, since `take` costs less than indexing on two axes.
+        row_starts, own_rows = np.arange(len(weighted)) * size, electrode * size
+        precision_rows = self._precision.reshape(-1, size)
+        going = np.ones(len(weighted), dtype=bool)
         for step in range(size):
-            gain = np.where(gone, -1.0, weighted**2 / np.maximum(diagonal, _FLOOR**2))
-            worst = gain.argmax(axis=1)
-            going = ~gone[:, 0]
-            pivot = np.where(going, np.maximum(diagonal[problems, worst], _FLOOR**2), np.inf)
-            residual = weighted[problems, worst] / pivot
-            differences = np.where(going, residual, differences)
-            gone[problems, worst] = True
-            if gone[:, 0].all():
+            floored = np.maximum(diagonal, _FLOOR**2)
+            worst = (weighted * weighted / floored).argmax(axis=1)
+            places = row_starts + worst
+            pivot = np.where(going, floored.take(places), np.inf)
+            residual = weighted.take(places) / pivot
+            np.copyto(differences, residual, where=going)
+            diagonal.put(places, np.inf)  # so that it gains nothing from now on
+            going &= worst != 0
+            if not going.any():
                 break
-            earlier = downdates[problems, :step, worst]
-            column = self._precision[electrode, worst]
-            column -= np.einsum("ps,psi->pi", earlier, downdates[:, :step])
+            earlier = downdates.reshape(size, -1)[:step].take(places, axis=1)
+            column = precision_rows.take(own_rows + worst, axis=0)
+            column -= np.einsum("sp,spi->pi", earlier, downdates[:step])
             weighted -= column * residual[:, None]
-            downdates[:, step] = column / np.sqrt(pivot)[:, None]
-            diagonal -= downdates[:, step] ** 2
+            downdate = np.divide(column, np.sqrt(pivot)[:, None], out=downdates[step])
+            diagonal -= downdate * downdate
         return differences.reshape(centred.shape)
 
 
