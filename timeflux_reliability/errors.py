@@ -41,3 +41,11 @@ def require_number(
     else:
         wanted = f"a number of at least {low:g}" if math.isfinite(low) else "a number"
     raise InputError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def require_whole(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
+    """Return `value` if it is a whole number from `low` to `high`."""
+    number = require_number(name, value, low, high)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number; got {value!r}.")
+    return int(number)

@@ -68,6 +68,7 @@ def test_every_scenario_plays_its_faults_after_the_baseline(name):
         ({"rate": "fast"}, "rate must be"),
         ({"drift": "no"}, "true or false"),
         ({"chunk": 2.5}, "whole number"),
+        ({"channels": 16.5}, "whole number"),
         ({"faults": [{"kind": "flat", "channels": "Oz"}]}, "no channel 'Oz'"),
     ],
 )

@@ -4,7 +4,7 @@ from typing import Any
 
 from timeflux.core.node import Node
 
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.nodes._ports import make_frame, read_chunk, read_rate, write_events
 from timeflux_reliability.simulation.faults import FaultInjection, parse_faults
 
@@ -42,7 +42,7 @@ class FaultInjector(Node):
         self, faults: list[dict[str, Any]], seed: int = 0, rate: float | None = None
     ) -> None:
         self._faults = parse_faults(faults)
-        self._seed = int(require_number("seed", seed, 0))
+        self._seed = require_whole("seed", seed, 0)
         self._rate = None if rate is None else require_number("rate", rate, 16)
         self._injection: FaultInjection | None = None
         self._names: list[str] = []

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from timeflux_reliability.dsp.timing import Event
-from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.errors import InputError, require_number, require_whole
 from timeflux_reliability.io.playlist import Chunk, Playlist
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.nodes._source import Source
@@ -43,7 +43,7 @@ class FileSource(Source):
         montage (str): One of MNE's built-in montages, or a file of electrode positions.
         events (str): A BIDS events file, whose markers replace those of `path`.
         stream (str): The XDF stream or HDF5 group that holds the EEG.
-        markers (str): The stream, group, column or trigger channel that holds the markers.
+        markers (str): The stream, group, column or trigger channel with the markers, or `off`.
         duration (float): Stop after so many seconds of `path`.
 
     Example:
@@ -76,9 +76,7 @@ class FileSource(Source):
         if not isinstance(calibration, list | tuple):
             calibration = [_require_path("calibration", calibration)] if calibration else []
         self._calibration = [_require_path("calibration", item) for item in calibration]
-        if chunk is not None and require_number("chunk", chunk, 1, 1e6) % 1:
-            raise InputError(f"chunk must be a whole number of samples; got {chunk!r}.")
-        self._chunk = chunk
+        self._chunk = None if chunk is None else require_whole("chunk", chunk, 1, 1e6)
         self._speed = require_number("speed", speed, 0, 1e6)
         self._options = ReadOptions(unit, rate, channels, montage, events, stream, markers)
         self._chunks: Iterator[Chunk] = iter(())
@@ -118,7 +116,7 @@ class FileSource(Source):
         )
         self._announce_assumptions(playlist)
         seconds = _PACED_CHUNK_SECONDS if self._speed else _UNPACED_CHUNK_SECONDS
-        self._chunks = playlist.chunks(int(self._chunk or max(1, round(seconds * playlist.rate))))
+        self._chunks = playlist.chunks(self._chunk or max(1, round(seconds * playlist.rate)))
         self._next = next(self._chunks)
         return self._next
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from timeflux_reliability.dsp.timing import SECOND
-from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.errors import InputError, require_number, require_whole
 from timeflux_reliability.nodes._ports import as_labels
 from timeflux_reliability.nodes._source import Source
 from timeflux_reliability.simulation.faults import FaultInjection, parse_faults
@@ -95,9 +95,7 @@ class Simulator(Source):
             chunk = max(
                 round(rate * (_PACED_CHUNK_SECONDS if speed else _UNPACED_CHUNK_SECONDS)), 1
             )
-        if require_number("chunk", chunk, 1, 1e6) % 1:
-            raise InputError(f"chunk must be a whole number of samples; got {chunk!r}.")
-        self._chunk = int(chunk)
+        self._chunk = require_whole("chunk", chunk, 1, 1e6)
         self._origin: int | None = None
         self._started = 0
         self._sent = 0

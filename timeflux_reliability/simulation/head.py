@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from timeflux_reliability.dsp.positions import directions, locate
-from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.errors import InputError, require_number, require_whole
 
 BRAIN_RADIUS = 0.87
 SKULL_RADIUS = 0.92
@@ -27,7 +27,7 @@ _NOT_ON_CAPS = ("T3", "T4", "T5", "T6", "A1", "A2", "M1", "M2")
 def cap(channels: int | Sequence[str]) -> list[str]:
     """The names of a cap of so many electrodes, or the given 10-05 names once checked."""
     if not isinstance(channels, Sequence):
-        return _cap_of(int(require_number("channels", channels, 4, MOST_CHANNELS)))
+        return _cap_of(require_whole("channels", channels, 4, MOST_CHANNELS))
     names = list(channels)
     require_number("The number of channels", len(names), 4, MOST_CHANNELS)
     if len(set(names)) < len(names):

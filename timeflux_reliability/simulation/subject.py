@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from timeflux_reliability.dsp.timing import Event, sample_times
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.simulation.background import RHYTHMS, Background
 from timeflux_reliability.simulation.head import cap, scalp_sites
 from timeflux_reliability.simulation.paradigms import (
@@ -58,7 +58,7 @@ class Subject:
         self.rate = require_number("rate", rate, 50, 16_384)
         rest = require_number("rest", rest, 0, _LONGEST_SECONDS)
         calibration = require_number("calibration", calibration, 0, _LONGEST_SECONDS)
-        mains, seed = require_number("mains", mains, 0), int(require_number("seed", seed, 0))
+        mains, seed = require_number("mains", mains, 0), require_whole("seed", seed, 0)
         self.names = cap(channels)
         sites = scalp_sites(self.names)
         self._background = Background(sites, self.rate, seed, mains, drift)
