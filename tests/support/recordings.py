@@ -45,9 +45,9 @@ def seconds_and_labels(recording):
     return [(round(marker.time / 1e9, 4), marker.label) for marker in recording.markers]
 
 
-def xdf_stream(name, kind, rate, stamps, rows, desc="", offsets=()):
+def xdf_stream(name, kind, rate, stamps, rows, desc="", offsets=(), source_id=""):
     """What `write_xdf` takes. `offsets` are (time, value) clock measurements."""
-    return name, kind, rate, stamps, rows, desc, offsets
+    return name, kind, rate, stamps, rows, desc, offsets, source_id
 
 
 def xdf_channels(*channels):
@@ -70,10 +70,11 @@ def write_xdf(path, *streams):
         return struct.pack("<Bd", 8, stamp) + values
 
     out = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
-    for number, (name, kind, rate, stamps, rows, desc, offsets) in enumerate(streams, 1):
+    for number, (name, kind, rate, stamps, rows, desc, offsets, source) in enumerate(streams, 1):
         key = struct.pack("<I", number)
         header = (
             f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+            f"<source_id>{source}</source_id>"
             f"<channel_count>{len(rows[0])}</channel_count><desc>{desc}</desc><channel_format>"
             f"{'string' if isinstance(rows[0][0], str) else 'double64'}</channel_format></info>"
         )

@@ -44,7 +44,7 @@ def test_what_the_stock_node_saves(tmp_path, resolution):
 def test_groups_that_cannot_be_told_apart_are_asked_for(tmp_path):
     frame = pd.DataFrame(eeg(), INDEX, NAMES)
     path = save(tmp_path, one=frame, two=frame * 2)
-    with pytest.raises(InputError, match=r"/one, /two\. Choose with --stream"):
+    with pytest.raises(InputError, match=r"/one and /two\. Choose with --stream"):
         open_recording(path)
     recording = open_recording(path, ReadOptions(stream="two"))
     assert recording.rate == 250

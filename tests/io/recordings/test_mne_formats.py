@@ -156,7 +156,7 @@ def test_an_edf_in_latin_1_or_cut_short_is_read(tmp_path):
 
 
 def test_our_own_findings_are_not_replayed_as_markers(tmp_path):
-    markers = [(1, "T1"), (2, "channel_faulty"), (3, "prediction")]
+    markers = [(1, "T1"), (2, "channel_faulty"), (3, "prediction"), (4, "stream_lost")]
     path = write_fif(tmp_path / "clean_raw.fif", eeg(), markers=markers)
     assert seconds_and_labels(open_recording(path)) == [(1, "T1")]
 

@@ -129,3 +129,10 @@ def test_an_events_file_from_a_spreadsheet(tmp_path):
     events.write_text("onset,trial_type\nsoon,a\n")
     with pytest.raises(InputError, match="line 2 has the onset 'soon'"):
         open_recording(path, ReadOptions(events=events))
+
+
+def test_onsets_in_milliseconds_are_noticed(tmp_path):
+    path, events = write_fif(tmp_path / "a_raw.fif", eeg()), tmp_path / "events.csv"
+    events.write_text("onset,trial_type\n0,a\n1500,b\n3000,a\n")
+    notes = open_recording(path, ReadOptions(events=events)).assumptions
+    assert "Markers outside the 8 s of signal: 2 of 3." in notes

@@ -133,7 +133,7 @@ def test_several_label_columns_are_asked_about(path):
     write_table(path, {**CHANNELS, "block": ROWS // 500, "task": np.where(ROWS < 250, "a", "b")})
     recording = open_recording(path, AT_250)
     assert not recording.markers
-    assert any("block, task with --markers" in note for note in recording.assumptions)
+    assert any("block and task with --markers" in note for note in recording.assumptions)
     chosen = open_recording(path, ReadOptions(rate=250, markers="Task"))
     assert (chosen.names, seconds_and_labels(chosen)) == (NAMES, [(0, "a"), (1, "b")])
 

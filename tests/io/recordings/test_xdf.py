@@ -15,6 +15,7 @@ from tests.support.recordings import (
 from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io import xdf_writer
+from timeflux_reliability.io.lsl.description import OUTPUT
 from timeflux_reliability.io.playlist import Playlist
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
 
@@ -64,9 +65,17 @@ def test_a_rate_of_zero_is_measured_and_gzip_is_read(tmp_path):
     assert (recording.rate, recording.count) == (250, 2000)
 
 
+def test_the_recorded_findings_of_a_graph_are_no_markers(tmp_path):
+    findings = xdf_stream("found", "Events", 0, [5002], [["prediction"]], source_id=f"{OUTPUT}x")
+    path = write_xdf(tmp_path / "a.xdf", signal(), markers([5001], ["left"]), findings)
+    assert seconds_and_labels(open_recording(path)) == [(1, "left")]
+    assert seconds_and_labels(open_recording(path, ReadOptions(markers=3))) == [(2, "prediction")]
+    assert not open_recording(path, ReadOptions(markers=False)).markers
+
+
 def test_several_streams_are_told_apart(tmp_path):
     path = write_xdf(tmp_path / "a.xdf", signal("left"), signal("right", samples=eeg(seed=1)))
-    with pytest.raises(InputError, match=r"--stream: 1 for left \(EEG\), 2 for right"):
+    with pytest.raises(InputError, match=r"--stream: 1 for left \(EEG\) and 2 for right"):
         open_recording(path)
     for stream in ("Right", "2"):
         samples = open_recording(path, ReadOptions(stream=stream)).read()[1]

@@ -28,7 +28,7 @@ class Events(NamedTuple):
 
 def find_events(recording: Path, options: ReadOptions) -> Events | None:
     """The events file that was given, or the one that BIDS puts beside the recording."""
-    path = Path(options.events) if options.events else _sidecar(recording, "events")
+    path = Path(options.events).expanduser() if options.events else _sidecar(recording, "events")
     if path is None:
         return None
     try:

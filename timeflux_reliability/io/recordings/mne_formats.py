@@ -32,8 +32,8 @@ _SPLICES = ("boundary", "New Segment/", "EDGE boundary")
 _TIME_KEEPING = re.compile(r"\+\d+\.\d{6}")  # Nihon Kohden runs two annotation lists together
 _FINDINGS = re.compile(
     "channel_(faulty|recovered)|pop|blank_(starts|stops)|montage_(changed|restored)|(re)?calibrated"
-    "|calibration_(failed|saved)|baseline_learn(ing|ed)|prediction|abstained|selection|undo"
-    "|feedback_(frozen|resumed)|gap"
+    "|calibration_(failed|saved)|baseline_learn(ing|ed)|prediction|abstained|rejected|undo"
+    "|(no_)?selection|feedback_(frozen|resumed)|gap|stream_(lost|restored)|fault_injected"
 )
 
 

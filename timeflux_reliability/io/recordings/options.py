@@ -24,7 +24,7 @@ class ReadOptions:
         montage: One of MNE's built-in montages, or a file of positions.
         events: A BIDS events file, whose markers replace the recording's.
         stream: The XDF stream or HDF5 group that holds the EEG.
-        markers: The stream, group, column or trigger channel that holds the markers.
+        markers: The stream, group, column or trigger channel that holds the markers, or `off`.
     """
 
     unit: str | float | None = None
@@ -40,6 +40,12 @@ class ReadOptions:
             require_unit(self.unit)
         if self.rate is not None:
             require_number("rate", self.rate, MIN_RATE, MAX_RATE)
+        # YAML reads `off` as False, and the number of a stream as a number.
+        if self.markers is False:
+            object.__setattr__(self, "markers", "off")
+        for name in ("stream", "markers"):
+            if type(getattr(self, name)) is int:
+                object.__setattr__(self, name, str(getattr(self, name)))
         for name in ("montage", "events", "stream", "markers"):
             if not isinstance(getattr(self, name), str | Path | None):
                 raise InputError(f"{name} must be text; got {getattr(self, name)!r}.")

@@ -88,6 +88,7 @@ class Recording:
         if self.gaps:
             lost = sum(gap.data["duration"] for gap in self.gaps)
             self.assumptions.append(f"Gaps: {len(self.gaps)}, in which {lost:.3g} s were lost.")
+        self._note_stray_markers()
         self._factors = self._choose_factors(options.unit)
         self.positions = self._choose_positions(options.montage)
 
@@ -119,6 +120,16 @@ class Recording:
         if self.auxiliary:
             text += f"; not EEG: {listing(self.auxiliary, MANY)}"
         return text + " (--channels and --rate override)."
+
+    def _note_stray_markers(self) -> None:
+        """Many of them betray onsets in another unit, or on another clock."""
+        low, high = self.first - SECOND, self.last + SECOND
+        stray = sum(not low <= marker.time <= high for marker in self.markers)
+        if stray and self.origin is None:
+            self.assumptions.append(
+                f"Markers outside the {(self.last - self.first) / SECOND:.0f} s of signal: "
+                f"{stray} of {len(self.markers)}."
+            )
 
     def _choose_factors(self, given: str | float | None) -> np.ndarray:
         """Microvolts in one stored number, for each channel; 1 where it is not a voltage."""

@@ -10,6 +10,7 @@ from timeflux_reliability.dsp.names import channel_kind, unique_names
 from timeflux_reliability.dsp.positions import fit_to_head
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.lsl.description import OUTPUT
 from timeflux_reliability.io.lsl.markers import decode_marker
 from timeflux_reliability.io.recordings.contents import Contents, check_channel_count, find_option
 from timeflux_reliability.io.recordings.markers import (
@@ -148,10 +149,14 @@ def _read_foreign(file: XdfFile, signal: Header, options: ReadOptions) -> Conten
 def _choose_markers(
     file: XdfFile, signal: Header, channels: list[str], wanted: str | None
 ) -> list[Header]:
-    """The marker streams: those of type Markers, or else those that hold text."""
+    """The marker streams: those of type Markers, or else those that hold text.
+
+    The events that a graph of ours published are its findings, so they are never a default.
+    """
     others = [header for header in file.headers if header is not signal]
     if wanted:
         return [] if wanted in channels else _named(others, "markers", wanted)
+    others = [header for header in others if not header.text("source_id").startswith(OUTPUT)]
     typed = [header for header in others if channel_kind(header.text("type")) == "stim"]
     return typed or [header for header in others if header.is_text]
 
