@@ -14,6 +14,7 @@ from timeflux_reliability.dsp.names import eeg_mask
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.dsp.timing import SECOND
 from timeflux_reliability.io import disk
+from timeflux_reliability.io.event_text import names_of
 from timeflux_reliability.io.run_folder import RunEvent
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg")
@@ -87,7 +88,7 @@ class CleanFif:
             onsets,
             ends - onsets,
             [event.label for event in events],
-            ch_names=[[name for name in _channels(e) if name in self._names] for e in events],
+            ch_names=[[name for name in names_of(e.data) if name in self._names] for e in events],
             extras=[{key: str(e.data[key]) for key in _DETAILS if key in e.data} for e in events],
         )
 
@@ -107,11 +108,6 @@ class CleanFif:
         return found
 
 
-def _channels(event: RunEvent) -> list[Any]:
-    channels = event.data.get("channels")
-    return channels if isinstance(channels, list) else []
-
-
 def _end_times(events: Sequence[RunEvent]) -> list[float]:
     """A fault lasts until the next word on one of its channels; other events say how long."""
     ends = []
@@ -121,7 +117,7 @@ def _end_times(events: Sequence[RunEvent]) -> list[float]:
         lasts = isinstance(duration, int | float) and duration > 0 and event.label != "gap"
         end = event.time + (duration if lasts else 0)
         if event.label in ("channel_faulty", "channel_recovered"):
-            names = [str(name) for name in _channels(event)]
+            names = names_of(event.data)
             if event.label == "channel_faulty":
                 end = min((next_word.get(name, np.inf) for name in names), default=end)
             next_word.update(dict.fromkeys(names, event.time))

@@ -10,12 +10,12 @@ import numpy as np
 from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.dsp.timing import SECOND, Event, nanoseconds
 from timeflux_reliability.errors import InputError
+from timeflux_reliability.io.live.signal import BETWEEN_RUNS
 from timeflux_reliability.io.recordings import Recording
 from timeflux_reliability.io.text import MANY, listing
 
 # Any fixed date would do: it makes two replays of a file identical.
 _DEFAULT_ORIGIN = 1_577_836_800 * SECOND
-_PAUSE = 10 * SECOND
 _RATE_TOLERANCE = 1e-3
 _STARTS, _STOPS = "calibration_starts", "calibration_stops"
 
@@ -54,7 +54,7 @@ class Playlist:
         self.names, self.rate = recording.names, recording.rate
         self._runs = [_Run(recording, 0, None)]
         for calibration in reversed(self.calibrations):
-            offset = self._runs[0].start - _PAUSE - calibration.last
+            offset = self._runs[0].start - BETWEEN_RUNS - calibration.last
             self._runs.insert(0, _Run(calibration, offset, _match(calibration, recording)))
         if start is not None:
             self.origin = start - self._runs[0].start
