@@ -69,6 +69,15 @@ def test_history_and_blocks_hold_what_was_pushed():
     assert history.between(592, 594)[0].tolist() == [592, 593, 594]
 
 
+def test_an_amended_row_of_a_history_stays_so_as_the_ring_turns():
+    times, history, expected = np.arange(600), History(10, 3), SAMPLES.copy()
+    for start in range(0, 600, 3):
+        history.append(times[start : start + 3], SAMPLES[start : start + 3])
+        expected[start + 1] = start
+        history.amend(len(history) - 2, expected[start + 1])
+        assert np.array_equal(history.samples, expected[: start + 3][-10:])
+
+
 def test_only_a_long_hole_is_a_break():
     times = np.delete(sample_times(0, 300, 100), np.r_[50:52, 100:230])
     finder = BreakFinder(100)

@@ -6,46 +6,51 @@ import numpy as np
 
 
 class History:
-    """The newest `capacity` samples of a stream. What it returns are views: copy to keep them."""
+    """The newest `capacity` samples of a stream. It returns views: only read them, copy to keep."""
 
     def __init__(self, capacity: int, channels: int) -> None:
         self.capacity = capacity
-        # The spare room keeps the samples contiguous at the cost of a rare move.
-        room = capacity + max(capacity // 2, 16)
-        self._times = np.empty(room, dtype=np.int64)
-        self._samples = np.empty((room, channels))
-        self._stop = 0
+        # A ring, stored twice in a row so that the samples are contiguous wherever it stands.
+        # Moving them back from time to time instead would stall a tick on a large cap.
+        self._times = np.empty(2 * capacity, dtype=np.int64)
+        self._samples = np.empty((2 * capacity, channels))
+        self._next = self._count = 0
 
     def __len__(self) -> int:
-        return min(self._stop, self.capacity)
+        return self._count
 
     def append(self, times: np.ndarray, samples: np.ndarray) -> None:
         """Add samples, dropping the oldest beyond the capacity."""
-        if len(times) > self.capacity:
-            times, samples = times[-self.capacity :], samples[-self.capacity :]
-        count = len(times)
-        if self._stop + count > len(self._times):
-            kept = self.capacity - count
-            self._times[:kept] = self._times[self._stop - kept : self._stop]
-            self._samples[:kept] = self._samples[self._stop - kept : self._stop]
-            self._stop = kept
-        self._times[self._stop : self._stop + count] = times
-        self._samples[self._stop : self._stop + count] = samples
-        self._stop += count
+        capacity, start = self.capacity, self._next
+        stop = start + len(times)
+        if stop > capacity:
+            if len(times) > capacity:
+                return self.append(times[-capacity:], samples[-capacity:])
+            self.append(times[: capacity - start], samples[: capacity - start])
+            return self.append(times[capacity - start :], samples[capacity - start :])
+        self._times[start:stop] = self._times[start + capacity : stop + capacity] = times
+        self._samples[start:stop] = self._samples[start + capacity : stop + capacity] = samples
+        self._next, self._count = stop % capacity, min(self._count + len(times), capacity)
+
+    def amend(self, row: int, values: np.ndarray) -> None:
+        """Replace one row of `samples`."""
+        self._samples[(self._next - self._count + row) % self.capacity :: self.capacity] = values
 
     def clear(self) -> None:
         """Forget every sample."""
-        self._stop = 0
+        self._next = self._count = 0
 
     @property
     def times(self) -> np.ndarray:
         """The stamps, oldest first."""
-        return self._times[self._stop - len(self) : self._stop]
+        stop = self._next + self.capacity
+        return self._times[stop - self._count : stop]
 
     @property
     def samples(self) -> np.ndarray:
         """The samples, oldest first."""
-        return self._samples[self._stop - len(self) : self._stop]
+        stop = self._next + self.capacity
+        return self._samples[stop - self._count : stop]
 
     def between(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The stamps and samples with `start <= time <= stop`."""

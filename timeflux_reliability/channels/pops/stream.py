@@ -159,7 +159,8 @@ class PopFilter:
             return False
         glitched = judge.glitches(recent)
         if mended := bool(glitched[crossed].any()):
-            recent[-2, glitched] = (recent[-3, glitched] + recent[-1, glitched]) / 2
+            between = (recent[-3] + recent[-1]) / 2
+            self._raw.amend(rows.stop - 2, np.where(glitched, between, recent[-2]))
             self._report(int(stamps[-2]), np.flatnonzero(glitched).tolist(), 1)
             crossed &= ~glitched
         # A channel that was stuck or absent has come back; it has not popped.
