@@ -35,6 +35,17 @@ def test_residuals_are_those_of_the_conditional_mean_however_channels_are_remove
             assert stepwise.variance[band, channel] == pytest.approx(wanted @ wanted)
 
 
+def test_some_rows_are_updated_as_they_are_among_all():
+    every = Residuals.given(np.linalg.inv(COVARIANCE))
+    some, rows = every.only([4, 1]), every.filters @ MIXING
+    few = rows[:, [4, 1]]
+    for channel in (1, 4):
+        every, rows = every.without(channel, rows)
+        some, few = some.without(channel, few)
+    np.testing.assert_allclose(few, rows[:, [4, 1]])
+    np.testing.assert_allclose(some.variance, every.variance[:, [4, 1]])
+
+
 def test_the_estimate_of_a_bridged_pair_is_conditional_on_its_mean():
     lost, covariance = np.array([1, 2, 4]), COVARIANCE[0]
     seen = np.vstack([np.eye(7)[[0, 3, 5, 6]], np.eye(7)[[1, 2]].mean(axis=0)])

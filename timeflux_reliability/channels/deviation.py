@@ -88,7 +88,8 @@ class DeviationWindow:
         self._power = np.einsum("bii->bi", model.covariance)
         self._typical_power = median(self._power, 1)
         scale = np.sqrt(np.einsum("bii->i", self._precision))
-        self._closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
+        closeness = -self._precision.sum(axis=0) / np.outer(scale, scale)
+        self._by_closeness = np.argsort(-closeness, axis=1)
         self._usual_likeness = median(likeness(model.covariance[1]), 0) + TINY
         self._mean_power = model.covariance.mean(axis=(1, 2))
         self._difference_power = self._power.mean(axis=1) - self._mean_power + TINY
@@ -101,8 +102,10 @@ class DeviationWindow:
         """Stop predicting from the channels in this mask, and resume from all others."""
         self._ignored = channels.copy()
         # A channel known to be faulty says nothing about the muscle under its neighbours.
-        order = np.argsort(np.where(channels, np.inf, -self._closeness), axis=1)
-        self._neighbours = order[:, : max(min(_NEIGHBOURS, (~channels).sum() - 1), 1)].T.copy()
+        count = max(min(_NEIGHBOURS, (~channels).sum() - 1), 1)
+        closest = self._by_closeness[:, : count + channels.sum()]
+        trusted_first = np.argsort(channels[closest], axis=1, kind="stable")[:, :count]
+        self._neighbours = np.take_along_axis(closest, trusted_first, axis=1).T.copy()
         exact = Residuals.given(self._precision, channels)
         self._residuals = Residuals(exact.filters.astype(np.float32), exact.variance)
         self._recompute()
@@ -216,7 +219,7 @@ class DeviationWindow:
         views = np.stack([logs[:, :, -1], logs.sum(axis=2) / logs.shape[2]])
         shift = median(views[:, :, ~self._ignored], 2)[:, :, None]
         rise = views - shift
-        nearby = np.maximum(_middle([rise[:, :, column] for column in self._neighbours]), 0)
+        nearby = np.maximum(_middle([rise.take(column, 2) for column in self._neighbours]), 0)
         excused = np.minimum(np.maximum(shift[0] + nearby[0], -0.3), _MOST_EXCUSED)
 
         expected = residuals.variance * self._usual_ratio

@@ -1,12 +1,14 @@
 """Why a channel is faulty, and what the operator can do about it."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from timeflux_reliability.channels.covariance import TINY, hop_power
 from timeflux_reliability.channels.deviation import Reading
-from timeflux_reliability.channels.hops import Hop
+from timeflux_reliability.channels.hops import BANDS, Hop
 
 _ADVICE = {
     "flat": "{} is flat. Check its plug and its lead.",
@@ -27,6 +29,7 @@ _PINNED_SHARE = 0.15
 # A channel stuck further than this (uV) from its usual level is at the rail.
 _RAIL_DISTANCE = 3000.0
 _MEMORY = 0.95
+_BAND_WIDTHS = np.array([1, 2, 5])[:, None]  # roughly
 # Clipping comes and goes with the waves, and a channel's return rings: neither is a new cause.
 _PLAIN_MEMORY_HOPS = 10
 
@@ -59,55 +62,77 @@ def plain_faults(
 
 
 class Symptoms:
-    """How one channel has related to its prediction since it came under suspicion."""
+    """How each channel has related to its prediction since it came under suspicion."""
 
-    def __init__(self, channel: int) -> None:
-        self._channel = channel
-        # Rows: signal power, signal times prediction, predicted power, usual residual power.
-        self._sums = np.zeros((4, 3))
-        self._plain, self._plain_hops_left = "", 0
+    def __init__(self, channels: int) -> None:
+        # Signal power, signal times prediction, predicted power, usual residual power; by band.
+        self._sums = np.zeros((4, len(BANDS), channels))
+        self._plain: dict[int, str] = {}
+        self._plain_hops_left = np.zeros(channels, dtype=int)
 
-    def add_plain(self, cause: str) -> None:
+    def forget(self, channels: list[int]) -> None:
+        """These channels are no longer suspect."""
+        self._sums[:, :, channels] = 0.0
+        self._plain_hops_left[channels] = 0
+
+    def add_plain(self, channel: int, cause: str) -> None:
         """Include a hop whose samples showed this cause by themselves."""
-        self._plain, self._plain_hops_left = cause, _PLAIN_MEMORY_HOPS
-        self._sums[:] = 0.0
+        self._plain[channel], self._plain_hops_left[channel] = cause, _PLAIN_MEMORY_HOPS
+        self._sums[:, :, channel] = 0.0
 
-    def add(self, reading: Reading, length: int) -> None:
+    def add(self, channels: list[int], reading: Reading, length: int) -> None:
         """Include the newest hop, which has `length` samples."""
-        self._plain_hops_left = max(self._plain_hops_left - 1, 0)
-        signal = reading.signal[:, self._channel, -length:].astype(float)
-        predicted = signal - reading.residual[:, self._channel, -length:]
+        self._plain_hops_left[channels] = np.maximum(self._plain_hops_left[channels] - 1, 0)
+        signal = reading.signal[:, channels, -length:].astype(float)
+        predicted = signal - reading.residual[:, channels, -length:]
+        shared = (signal * predicted).sum(axis=2) / length
         terms = np.array(
-            [
-                hop_power(signal),
-                (signal * predicted).mean(axis=1),
-                hop_power(predicted),
-                reading.usual[:, self._channel],
-            ]
+            [hop_power(signal), shared, hop_power(predicted), reading.usual[:, channels]]
         )
         # Hops count alike, so that the jolt at a fault's onset does not decide its cause.
-        self._sums = _MEMORY * self._sums + terms / (terms[0] + terms[2])
+        terms /= terms[0] + terms[2]
+        self._sums[:, :, channels] = _MEMORY * self._sums[:, :, channels] + terms
+
+    def causes(self, channels: list[int], current: list[str | None]) -> list[str]:
+        """Each channel's likeliest cause. A close call keeps its `current` one."""
+        own, shared, predicted, usual = self._sums[:, :, channels] + TINY
+        unexplained = np.maximum(own - shared**2 / predicted, TINY)
+        weight = predicted / unexplained * _BAND_WIDTHS
+        slope = (weight * shared / predicted).sum(axis=0) / weight.sum(axis=0)
+        tolerated = usual + 0.03 * predicted
+        rescaled = np.log(unexplained / (slope**2 * tolerated + TINY)).sum(axis=0) / len(own)
+        excess = np.log(np.maximum(own - 2 * shared + predicted, TINY) / tolerated)
+        size = (own[1:] / predicted[1:]).max(axis=0)
+        signs = np.array([size, slope, rescaled, excess[0], excess[-1]]).T.tolist()
+        return [
+            self._plain[channel] if self._plain_hops_left[channel] else _Signs(*row).cause(was)
+            for channel, row, was in zip(channels, signs, current, strict=True)
+        ]
+
+
+class _Signs(NamedTuple):
+    """One channel against its prediction.
+
+    Attributes:
+        size: Its power over the prediction's, above the lowest band.
+        slope: Its slope on the prediction.
+        rescaled: The log excess of its error, were that slope put right.
+        slow, fast: The log excess of its error in the lowest and the highest band.
+    """
+
+    size: float
+    slope: float
+    rescaled: float
+    slow: float
+    fast: float
 
     def cause(self, current: str | None) -> str:
-        """The likeliest cause. A close call keeps the `current` one."""
-        if self._plain_hops_left:
-            return self._plain
-        own, shared, predicted, usual = self._sums + TINY
-        if (own[1:] / predicted[1:]).max() < 0.02:
+        if self.size < 0.02:
             return "flat"
-        unexplained = np.maximum(own - shared**2 / predicted, TINY)
-        weight = predicted / unexplained * [1, 2, 5]  # the bands' widths, roughly
-        slope = float((weight * shared / predicted).sum() / weight.sum())
-        tolerated = usual + 0.03 * predicted
-        rescaled = np.log(unexplained / (slope**2 * tolerated + TINY)).mean()
-        if (
-            slope > 0.1
-            and abs(np.log(slope)) > 0.3
-            and rescaled < (1.0 if current == "gain" else 0.6)
-        ):
+        misscaled = self.slope > 0.1 and abs(math.log(self.slope)) > 0.3
+        if misscaled and self.rescaled < (1.0 if current == "gain" else 0.6):
             return "gain"
-        if slope < {"disconnected": 0.65, "noisy": 0.35}.get(current or "", 0.5):
+        if self.slope < {"disconnected": 0.65, "noisy": 0.35}.get(current or "", 0.5):
             return "disconnected"
-        excess = np.log(np.maximum(own - 2 * shared + predicted, TINY) / tolerated)
         limit = {"drift": 0.45, "noisy": 0.2}.get(current or "", 0.3)
-        return "drift" if excess[-1] < limit * excess[0] else "noisy"
+        return "drift" if self.fast < limit * self.slow else "noisy"

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import signal
 
 from timeflux_reliability.dsp.buffers import Blocks
-from timeflux_reliability.dsp.filters import band_sections, hold_through_missing, notch_sections
+from timeflux_reliability.dsp.filters import (
+    band_sections,
+    hold_through_missing,
+    notch_sections,
+    scipy_signal,
+)
 from timeflux_reliability.dsp.timing import BreakFinder
 from timeflux_reliability.errors import InputError
 
@@ -62,7 +66,7 @@ def _block_matrix(sections: np.ndarray, size: int, stride: int) -> tuple[np.ndar
     states = 2 * len(sections)
     basis = np.eye(size + states)
     initial = basis[size:].reshape(len(sections), 2, -1)
-    output, final = signal.sosfilt(sections, basis[:size], axis=0, zi=initial)
+    output, final = scipy_signal().sosfilt(sections, basis[:size], axis=0, zi=initial)
     return output[stride - 1 :: stride], final.reshape(states, -1)
 
 
@@ -78,6 +82,23 @@ def _hop_matrix(rate: float, length: int, stride: int) -> np.ndarray:
         matrix[band * length : (band + 1) * length, columns] = output
         matrix[outputs + band * states : outputs + (band + 1) * states, columns] = state
     return matrix
+
+
+def _repeats(
+    block: np.ndarray, before: np.ndarray, highest: np.ndarray, lowest: np.ndarray
+) -> np.ndarray:
+    """Two rows: the share of samples that equal the one before, and that do so at an extreme."""
+    repeats = np.empty(block.shape, dtype=bool)
+    np.equal(block[0], before, out=repeats[0])
+    np.equal(block[1:], block[:-1], out=repeats[1:])
+    shares = np.zeros((2, block.shape[1]))
+    if len(some := np.flatnonzero(repeats.any(axis=0))):
+        # Picking columns pays only if they are few; a coarse converter repeats in all.
+        kept = some if 4 * len(some) < len(before) else slice(None)
+        repeats, block = repeats[:, kept], block[:, kept]
+        extreme = repeats & ((block == highest[kept]) | (block == lowest[kept]))
+        shares[:, kept] = repeats.sum(axis=0), extreme.sum(axis=0)
+    return shares / len(block)
 
 
 class HopSplitter:
@@ -116,30 +137,24 @@ class HopSplitter:
             self._previous = np.where(np.isfinite(block[0]), block[0], 0.0)
             self._offset = self._previous.copy()
             self._work[:] = 0.0
-        finite = np.isfinite(block)
         missing = np.zeros(block.shape[1])
-        if not finite.all():
-            missing = 1 - finite.mean(axis=0)
-            block = hold_through_missing(block, self._previous)
-        steps = np.empty(block.shape)
-        np.subtract(block[0], self._previous, out=steps[0])
-        np.subtract(block[1:], block[:-1], out=steps[1:])
-        self._previous = block[-1].copy()
-
         highest, lowest = block.max(axis=0), block.min(axis=0)
-        repeats = steps == 0
-        still = pinned = np.zeros(block.shape[1])
-        if repeats.any():
-            still = repeats.mean(axis=0)
-            pinned = (repeats & ((block == highest) | (block == lowest))).mean(axis=0)
+        if not np.isfinite(highest).all() or not np.isfinite(lowest).all():
+            missing = 1 - np.isfinite(block).mean(axis=0)
+            block = hold_through_missing(block, self._previous)
+            highest, lowest = block.max(axis=0), block.min(axis=0)
+        before, self._previous = self._previous, block[-1].copy()
+        still, pinned = _repeats(block, before, highest, lowest)
 
         work = self._work
         np.subtract(block, self._offset, out=work[: self._size])
-        if max(steps.max(), -steps.min()) > IMPOSSIBLE_JUMP:
+        reach = np.maximum(highest, before) - np.minimum(lowest, before)
+        if len(wide := np.flatnonzero(reach > IMPOSSIBLE_JUMP)):
             # A jump to or from the rail would ring in the filters for many seconds.
+            steps = np.diff(block[:, wide], axis=0, prepend=before[None, wide])
             jumps = np.cumsum(np.where(np.abs(steps) > IMPOSSIBLE_JUMP, steps, 0.0), axis=0)
-            work[: self._size] -= jumps
-            self._offset += jumps[-1]
+            work[: self._size, wide] -= jumps
+            self._offset[wide] += jumps[-1]
         result = self._matrix @ work
         outputs = len(BANDS) * self.length
         work[self._size :] = result[outputs:]

@@ -47,7 +47,7 @@ class JointMetric:
         self._faulty = np.zeros(len(names), dtype=bool)
         self._blanking: Schedule[Event] = Schedule()
         self._blanked_until = np.full(len(names), -np.inf)
-        self._symptoms: dict[int, Symptoms] = {}
+        self._symptoms = Symptoms(len(names))
         self._causes: dict[int, str] = {}
         # Where each electrode's signal arrives: the identity, but for swapped pairs.
         self.wiring = np.arange(len(names))
@@ -147,17 +147,19 @@ class JointMetric:
 
     def _diagnose(self, reading: Reading, plain: dict[int, str], length: int) -> None:
         suspects = np.flatnonzero(self._evidence).tolist()
-        self._symptoms = {c: self._symptoms.get(c) or Symptoms(c) for c in suspects}
-        self._causes = {c: cause for c, cause in self._causes.items() if c in self._symptoms}
-        for channel, symptoms in self._symptoms.items():
-            if channel in plain:
-                symptoms.add_plain(plain[channel])
-            elif self._rising[channel] or channel not in self._causes:
-                symptoms.add(reading, length)
-            else:
-                continue
-            told = self._announcer.told.get(channel, (None,))[0]
-            self._causes[channel] = symptoms.cause(told)
+        if cleared := [channel for channel in self._causes if channel not in suspects]:
+            self._symptoms.forget(cleared)
+            self._causes = {c: cause for c, cause in self._causes.items() if c in suspects}
+        for channel, cause in plain.items():
+            if channel in suspects:
+                self._symptoms.add_plain(channel, cause)
+                self._causes[channel] = cause
+        if worse := [
+            c for c in suspects if c not in plain and (self._rising[c] or c not in self._causes)
+        ]:
+            self._symptoms.add(worse, reading, length)
+            told = [self._announcer.told.get(channel, (None,))[0] for channel in worse]
+            self._causes.update(zip(worse, self._symptoms.causes(worse, told), strict=True))
 
     def _find_swaps(self, reading: Reading, broken: np.ndarray) -> None:
         eligible = ~broken

@@ -11,6 +11,7 @@ _SWAP_EVIDENCE = 3.5
 _SWAP_BACK_EVIDENCE = 1.5
 # After the exchange both channels must look healthy: within this factor of their usual residual.
 _PLAUSIBLE = 3.0
+_IMPLAUSIBLE = -0.5
 _REVERSED = -0.3
 _SWEEP_HOPS = 4
 _ODD_DEVIATION = 2.5
@@ -59,7 +60,9 @@ class SwapFinder:
         exchange: list[Pair] = []
         for pair in sorted(pairs):
             known = pair in self.swapped
-            support = self._support(pair, reading, aside)
+            support = self._support(
+                pair, reading, aside, new=not known and pair not in self.suspected
+            )
             evidence = self.suspected.pop(pair, 0.0) + float(np.clip(support, -1, 1))
             if known:
                 self.swapped[pair] = max(-support, 0.0)
@@ -76,32 +79,32 @@ class SwapFinder:
                 self.suspected[pair] = evidence
         return exchange
 
-    def _support(self, pair: Pair, reading: Reading, aside: np.ndarray) -> float:
+    def _support(self, pair: Pair, reading: Reading, aside: np.ndarray, new: bool) -> float:
         """Log ratio of the pair's Mahalanobis distance as wired to that when exchanged."""
-        residuals, residual = reading.residuals, reading.residual
+        both = list(pair)
+        residuals, wired = reading.residuals.only(both), reading.residual[:, both]
         for channel in pair:
             if not aside[channel]:
-                residuals, residual = residuals.without(channel, residual)
-        both = list(pair)
-        filters, wired = residuals.filters[:, both], residual[:, both]
+                residuals, wired = residuals.without(channel, wired)
         signal = reading.signal[:, both]
-        exchanged = wired - signal + signal[:, ::-1]
-        spread = filters @ self._covariance @ filters.transpose(0, 2, 1)
-        whiten = np.linalg.inv(np.linalg.cholesky(spread))
-        distances = [np.log(hop_power(whiten @ r).mean(axis=1)).mean() for r in (wired, exchanged)]
-
-        tolerated = residuals.variance[:, both] * np.maximum(
+        exchanged, predicted = wired - signal + signal[:, ::-1], signal - wired
+        tolerated = residuals.variance * np.maximum(
             reading.usual[:, both] / reading.residuals.variance[:, both], 1
         ) + HARMLESS_SHARE / 4 * hop_power(signal)
         healthy = np.log(hop_power(exchanged) / tolerated).mean(axis=0).max() < np.log(_PLAUSIBLE)
+        if new and not healthy:
+            return _IMPLAUSIBLE  # it has no evidence to lose, so the rest need not be worked out
+
+        spread = residuals.filters @ self._covariance @ residuals.filters.transpose(0, 2, 1)
+        whiten = np.linalg.inv(np.linalg.cholesky(spread))
+        distances = [np.log(hop_power(whiten @ r).mean(axis=1)).mean() for r in (wired, exchanged)]
         # A merely noisy channel also fits better wherever more noise is usual. Only after a real
         # swap does each follow the other's prediction, and their difference run backwards.
-        predicted = signal - wired
         likeness = _cosine(signal[:, ::-1], predicted)
         follows = likeness > 0.5 * likeness.max()
         backwards = -_cosine(np.diff(signal, axis=1), np.diff(predicted, axis=1))[0]
         support = float(min(distances[0] - distances[1], 4 * backwards))
-        return support if healthy and follows.all() else min(support, -0.5)
+        return support if healthy and follows.all() else min(support, _IMPLAUSIBLE)
 
 
 def _cosine(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -148,8 +151,8 @@ class BridgeFinder:
         usual = covariance[1:].sum(axis=0)
         difference = difference_power(usual)
         # A pair that was noisy during the baseline may quieten a lot without being bridged.
-        self._usual = np.minimum(difference, 2 * median(difference.min(axis=1), 0)) + TINY
-        self._usual[~np.isfinite(self._usual)] = 1.0
+        apart = np.minimum(difference, 2 * median(difference.min(axis=1), 0)) + TINY
+        self._over_usual = 1 / np.where(np.isfinite(apart), apart, 1.0)
         self._power = usual.diagonal()
         self._evidence: dict[Pair, int] = {}
         self._confirmed: set[Pair] = set()
@@ -165,9 +168,14 @@ class BridgeFinder:
     def update(self, bands: np.ndarray, broken: np.ndarray) -> None:
         """Take one hop, (band, channel, time)."""
         flat = np.concatenate(bands[1:], axis=1, dtype=float)
-        covariance = flat @ flat.T / bands.shape[2]
-        level = covariance.diagonal() / self._power
-        ratio = difference_power(covariance) / (self._usual * min(median(level, 0), 1) + TINY)
+        own = hop_power(flat)[:, None] * len(bands[1:])
+        level = own[:, 0] / self._power
+        # Each pair's two powers less twice their product, in one pass over the square matrix.
+        ones, quiet = np.ones(own.shape), min(median(level, 0), 1)
+        left = np.hstack([flat * (-2 / bands.shape[2]), own, ones]) / quiet
+        ratio = left @ np.hstack([flat, ones, own]).T
+        ratio *= self._over_usual
+        np.fill_diagonal(ratio, np.inf)
         # Two dead channels are alike too.
         dead = broken | (level < 0.01)
         if dead.any():
@@ -178,7 +186,7 @@ class BridgeFinder:
             self._accumulate(ratio)
 
     def _accumulate(self, ratio: np.ndarray) -> None:
-        seen = {(i, j) for i, j in np.argwhere(np.triu(ratio < _COLLAPSED)).tolist()}
+        seen = {(i, j) for i, j in np.argwhere(ratio < _COLLAPSED).tolist() if i < j}
         for pair in seen | set(self._evidence):
             holds = ratio[pair] < _COLLAPSED * (2 if pair in self._confirmed else 1)
             count = min(self._evidence.pop(pair, 0) + (1 if holds else -1), _BRIDGE_HOPS + 1)

@@ -20,9 +20,11 @@ def run(
     The shipped graphs read the one LSL stream of type EEG; name another with -e STREAM=name.
     """
     from timeflux_reliability.cli.console import Narrator
-    from timeflux_reliability.cli.summary import print_summary
     from timeflux_reliability.runtime import live
 
     with Narrator() as narrator:
         outcome = live.run(graph, out, duration, options.parse_variables(variables), narrator)
+    # Only now: it loads much that would delay the first samples.
+    from timeflux_reliability.cli.summary import print_summary
+
     print_summary(outcome.folder)

@@ -1,9 +1,19 @@
 """Causal filters on (time, channel) chunks, which bad samples cannot poison."""
 
+from functools import cache
+from types import ModuleType
+
 import numpy as np
-from scipy import signal
 
 from timeflux_reliability.errors import InputError
+
+
+@cache
+def scipy_signal() -> ModuleType:
+    """`scipy.signal`, which takes as long to import as all else that a live run needs."""
+    from scipy import signal
+
+    return signal
 
 
 def band_sections(low: float | None, high: float | None, rate: float, order: int = 4) -> np.ndarray:
@@ -16,8 +26,8 @@ def band_sections(low: float | None, high: float | None, rate: float, order: int
             )
     if low is None or high is None:
         kind = "lowpass" if low is None else "highpass"
-        return signal.butter(order, low or high, kind, fs=rate, output="sos")
-    return signal.butter(order, (low, high), "bandpass", fs=rate, output="sos")
+        return scipy_signal().butter(order, low or high, kind, fs=rate, output="sos")
+    return scipy_signal().butter(order, (low, high), "bandpass", fs=rate, output="sos")
 
 
 def notch_sections(frequency: float, rate: float, width: float = 2.0) -> np.ndarray:
@@ -27,7 +37,7 @@ def notch_sections(frequency: float, rate: float, width: float = 2.0) -> np.ndar
             f"A notch at {frequency:g} Hz does not fit a stream at {rate:g} Hz. "
             f"Choose one below {rate / 2:g} Hz, or leave the notch out."
         )
-    return np.concatenate(signal.iirnotch(frequency, frequency / width, fs=rate))[None]
+    return np.concatenate(scipy_signal().iirnotch(frequency, frequency / width, fs=rate))[None]
 
 
 def hold_through_missing(samples: np.ndarray, previous: np.ndarray) -> np.ndarray:
@@ -46,7 +56,7 @@ class CausalFilter:
 
     def __init__(self, sections: np.ndarray) -> None:
         self._sections = sections
-        self._rest = signal.sosfilt_zi(sections)[:, :, None]
+        self._rest = scipy_signal().sosfilt_zi(sections)[:, :, None]
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +72,9 @@ class CausalFilter:
             self._restart = np.ones(samples.shape[1], dtype=bool)
         finite = np.isfinite(samples)
         if finite.all() and not self._restart.any():
-            filtered, self._state = signal.sosfilt(self._sections, samples, axis=0, zi=self._state)
+            filtered, self._state = scipy_signal().sosfilt(
+                self._sections, samples, axis=0, zi=self._state
+            )
             return filtered
         return self._filter_around_holes(samples, finite, self._state)
 
@@ -76,7 +88,7 @@ class CausalFilter:
         for start, stop in zip(edges, [*edges[1:], len(samples)], strict=True):
             fresh = starts[start]
             state[:, :, fresh] = self._rest * samples[start, fresh]
-            filtered[start:stop], state = signal.sosfilt(
+            filtered[start:stop], state = scipy_signal().sosfilt(
                 self._sections, samples[start:stop], axis=0, zi=state
             )
         self._state, self._restart = state, ~finite[-1]

@@ -7,6 +7,7 @@ import pandas as pd
 from timeflux.core.node import Node
 
 from timeflux_reliability.channels.baseline import BaselineModel
+from timeflux_reliability.dsp.filters import scipy_signal
 from timeflux_reliability.dsp.names import eeg_mask
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.errors import InputError, require_number
@@ -67,6 +68,7 @@ class SignalNode(Node):
         """The chunk on the default input, after which `self.layout` describes it."""
         chunk = read_chunk(self.i)
         if chunk is None:
+            scipy_signal()  # best imported now, while a live source looks for its stream
             return None
         if not self._started:
             rate = read_rate(self.i, self, self._given_rate)
