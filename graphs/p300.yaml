@@ -129,7 +129,7 @@ graphs:
           classes: {{ classes | tojson }}
           steps:
             - {module: timeflux_reliability.decoders, class: {{ DECODER or "XdawnBLDA" }}}
-          reject: auto  # the share of calibration trials to drop, by cross-validation
+          reject_share: auto  # the share of calibration trials to drop, by cross-validation
           fit_seconds: 6  # the old decoder serves this long while a refit runs
           save: {{ (SAVE_CALIBRATION or none) | tojson }}
           load: {{ saved }}

@@ -49,7 +49,7 @@ def eventful():
 
 @pytest.fixture(scope="module")
 def expected():
-    return TrialPath(eventful(), window=1, step=1).run()
+    return TrialPath(eventful(), window=1, window_step=1).run()
 
 
 def summary(path):
@@ -61,7 +61,7 @@ def summary(path):
 )
 def test_results_depend_on_stream_time_alone(expected, options, monkeypatch):
     monkeypatch.setattr("timeflux_reliability.decoders.live.agenda.LONGEST_WAIT_SECONDS", 100)
-    path = TrialPath(eventful(), window=1, step=1, **options).run()
+    path = TrialPath(eventful(), window=1, window_step=1, **options).run()
     assert len(expected.of("recalibrated")) == 3
     assert summary(path) == summary(expected)
     np.testing.assert_allclose(list(path.feedback.values()), list(expected.feedback.values()))
@@ -159,7 +159,7 @@ def test_commands_that_make_no_sense_yet_are_answered():
 def test_calibration_drops_a_wrecked_trial_and_a_share_of_the_rest():
     session = Session(60).calibrate().say(20.5, "montage_changed").say(22.5, "montage_restored")
     session.add_noise("Pz", 9, 10, 1000)
-    report = TrialPath(session, reject=0.1).run().of("calibrated")[0].data
+    report = TrialPath(session, reject_share=0.1).run().of("calibrated")[0].data
     assert report["rejections"] == {"montage_changed": 1, "artefact": 1, "ranked_worst": 2}
     assert (report["trials_used"], report["trials_rejected"]) == (16, 4)
 
@@ -169,7 +169,7 @@ def test_feedback_follows_the_task_and_freezes_on_what_cannot_be_trusted():
     session.say(50, "montage_changed", reason="the cap moved").say(53, "montage_restored")
     session.add_noise("C3", 61, 62, 1000)
     session.drop(70, 75)
-    path = TrialPath(session.say(70, "stream_lost"), window=1, step=0.25).run()
+    path = TrialPath(session.say(70, "stream_lost"), window=1, window_step=0.25).run()
     frozen = [(e.data["cause"], seconds_of(e)) for e in path.of("feedback_frozen")]
     assert {"montage_changed", "artefact", "stream_lost"} <= dict(frozen).keys()
     assert not [t for t in path.feedback if 50 <= t < 53.9 or 70 <= t < 75.9]
@@ -179,18 +179,44 @@ def test_feedback_follows_the_task_and_freezes_on_what_cannot_be_trusted():
         assert session.classes[row.argmax()] == path.answers()[onset]["label"]
 
 
+def ours(name, **args):
+    return {"module": "timeflux_reliability.decoders", "class": name, "args": args}
+
+
+def test_a_missing_head_model_is_refused_before_the_calibration(tmp_path):
+    path = TrialPath(Session(20), steps=[ours("SourceDecoder", forward=str(tmp_path / "no.fif"))])
+    with pytest.raises(InputError, match="does not exist"):
+        path.tick()
+
+
+def test_a_flood_of_requests_is_reported_and_does_not_hide_the_calibration(monkeypatch):
+    monkeypatch.setattr("timeflux_reliability.decoders.live.decoding._MOST_TASKS", 3)
+    session = Session(50).calibrate(0, 40.5)
+    for number in range(10):
+        session.say(40.1 + number / 100, "recalibrate")
+    path = TrialPath(session).run()
+    assert ["is ignored" in event.data["message"] for event in path.of("warning")] == [True]
+    assert path.of("calibrated")
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [
         ({"classes": "left"}, "two or more different labels"),
         ({"classes": "a,a"}, "two or more different labels"),
-        ({"reject": "all"}, "`auto` or a share"),
+        ({"reject_share": "all"}, "`auto` or a share"),
         ({"steps": []}, "steps must be a list"),
         ({"steps": [{"class": "CSP"}]}, "needs a module and a class"),
         ({"steps": [{"module": "no_such", "class": "A"}]}, "cannot import 'no_such'"),
         ({"steps": [{"module": "sklearn.svm", "class": "Svc"}]}, "Did you mean 'SVC'"),
         ({"steps": [STEPS[1] | {"args": {"depth": 1}}]}, "depth"),
         ({"steps": [STEPS[1] | {"params": {}}]}, "module, class, args"),
+        ({"steps": [STEPS[1] | {"args": {"solver": "best"}}]}, "'solver' parameter"),
+        ({"steps": [ours("CSP", filters=1.5), STEPS[1]]}, "filters must be a whole number"),
+        ({"steps": [ours("RobustCSP", variant="trial")]}, "Did you mean 'trials'"),
+        ({"steps": [ours("XdawnBLDA", shrinkage=2)]}, "shrinkage must be"),
+        ({"steps": [ours("HDCA", segments=0)]}, "segments must be"),
+        ({"steps": [ours("SourceDecoder", regularisation=0)]}, "regularisation must be"),
         ({"steps": STEPS[:1]}, "one classifier last"),
         ({"load": 3}, "path of a file"),
     ],

@@ -29,7 +29,9 @@ class Needs(TransformerMixin, BaseEstimator):
     def fit(self, X, y=None):
         if self.channel not in self.channels:
             raise RuntimeError(f"no {self.channel}")
-        self.report_ = {"told": [self.channels, self.rate, self.start, len(self.positions)]}
+        self.report_ = {
+            "told": [self.channels, self.rate, np.float32(self.start), len(self.positions)]
+        }
         return self
 
     def transform(self, X):

@@ -118,7 +118,7 @@ class TrialPath:
     """Keyword arguments go to the Classifier."""
 
     def __init__(self, session, chunk=64, late=0, unpaced=True, rejector=None, **params):
-        params = {"steps": STEPS, "classes": session.classes, **params}
+        params = {"steps": STEPS, "classes": session.classes, "fit_seconds": 3, **params}
         self.nodes = {
             "source": Player(session, chunk, late, unpaced),
             "epocher": Epocher([*session.classes, "trial"], 0, 1),

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from timeflux_reliability.decoders.probability import encode_labels
 from timeflux_reliability.decoders.spatial import patterns_of, scalp_report, whitener
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.trials.epochs import as_epochs, covariances
 
 SHRINKAGE = 0.01
@@ -86,14 +86,17 @@ class CSP(TransformerMixin, BaseEstimator):
         self.shrinkage = shrinkage
         self.channels = channels
 
+    def _check_arguments(self) -> None:
+        require_whole("filters", self.filters, low=1)
+        require_number("shrinkage", self.shrinkage, 0, 1)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> "CSP":
         """Learn the filters from labelled epochs."""
-        count = int(require_number("filters", self.filters, low=1))
-        shrinkage = require_number("shrinkage", self.shrinkage, 0, 1)
+        self._check_arguments()
         trials = covariances(as_epochs(X))
         self.classes_, codes = encode_labels(y, len(trials))
         means = class_means(trials, codes, np.arange(len(codes)))
-        self.filters_ = csp_filters(means, count, shrinkage)
+        self.filters_ = csp_filters(means, int(self.filters), self.shrinkage)
         self.patterns_ = patterns_of(self.filters_, means.mean(axis=0))
         return self
 

@@ -41,8 +41,11 @@ class EvokedDecoder(Decoder, Generic[SomeRule]):
     def _reduce(self, epochs: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def _check_arguments(self) -> None:
+        raise NotImplementedError
+
     def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], SomeRule]:
-        """Check the parameters; return what fits a rule to reduced epochs and class codes."""
+        """What fits a rule to reduced epochs and class codes."""
         raise NotImplementedError
 
     def _fit_rule(self, X: ArrayLike, y: ArrayLike) -> Callable[[], np.ndarray]:
@@ -54,6 +57,7 @@ class EvokedDecoder(Decoder, Generic[SomeRule]):
                 f"{type(self).__name__} tells two classes apart; got {len(classes)}: "
                 f"{', '.join(map(str, classes))}. Name two of them."
             )
+        self._check_arguments()
         learn = self._learner(epochs)
         features = self._reduce(epochs)
         self.classes_, self.epoch_shape_ = classes, epochs.shape[1:]

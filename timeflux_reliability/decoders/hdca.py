@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from timeflux_reliability.decoders.evoked import EvokedDecoder
 from timeflux_reliability.decoders.spatial import patterns_of, scalp_report
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.trials.epochs import segment_means
 
 _MOST_STEPS = 50
@@ -93,9 +93,12 @@ class HDCA(EvokedDecoder[HdcaRule]):
         self.penalty = penalty
         self.channels = channels
 
+    def _check_arguments(self) -> None:
+        require_whole("segments", self.segments, low=1)
+        require_number("penalty", self.penalty, low=1e-3)
+
     def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], HdcaRule]:
-        require_number("segments", self.segments, low=1)
-        return partial(_learn, penalty=require_number("penalty", self.penalty, low=1e-3))
+        return partial(_learn, penalty=self.penalty)
 
     def _reduce(self, epochs: np.ndarray) -> np.ndarray:
         return segment_means(epochs, int(self.segments))

@@ -18,7 +18,7 @@ from timeflux_reliability.decoders.csp import (
 )
 from timeflux_reliability.decoders.probability import Confidence, Decoder, encode_labels
 from timeflux_reliability.decoders.spatial import channel_names, patterns_of
-from timeflux_reliability.errors import require_choice, require_number
+from timeflux_reliability.errors import require_choice, require_number, require_whole
 from timeflux_reliability.trials.epochs import as_epochs, centred, covariances
 from timeflux_reliability.trials.outliers import (
     certain_channels,
@@ -176,17 +176,22 @@ class RobustCSP(Decoder):
         self.channels = channels
         self.random_state = random_state
 
+    def _check_arguments(self) -> None:
+        require_choice("variant", self.variant, ("auto", *VARIANTS))
+        require_number("threshold", self.threshold, 0, 1)
+        require_whole("repeats", self.repeats, 1, 100)
+        require_whole("filters", self.filters, low=1)
+        require_number("shrinkage", self.shrinkage, 0, 1)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> "RobustCSP":
         """Choose the variant, and fit it on all the labelled epochs."""
-        automatic = require_choice("variant", self.variant, ("auto", *VARIANTS)) == "auto"
-        threshold = require_number("threshold", self.threshold, 0, 1)
-        repeats = int(require_number("repeats", self.repeats, 1, 100)) if automatic else 1
-        count = int(require_number("filters", self.filters, low=1))
-        shrinkage = require_number("shrinkage", self.shrinkage, 0, 1)
+        self._check_arguments()
+        automatic, threshold = self.variant == "auto", self.threshold
+        repeats = int(self.repeats) if automatic else 1
         epochs = as_epochs(X)
         names = channel_names(self.channels, epochs.shape[1])
         self.classes_, codes = encode_labels(y, len(epochs))
-        trainer = CspTrainer(epochs, codes, count, shrinkage)
+        trainer = CspTrainer(epochs, codes, int(self.filters), self.shrinkage)
 
         scores, accuracies = {}, {}
         for variant in VARIANTS if automatic else (self.variant,):

@@ -11,7 +11,7 @@ from timeflux_reliability.decoders.evoked import EvokedDecoder
 from timeflux_reliability.decoders.inverse import REGULARISATION, inverse_operator
 from timeflux_reliability.decoders.lead_field import lead_field
 from timeflux_reliability.decoders.spatial import channel_names
-from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.errors import InputError, require_number, require_whole
 from timeflux_reliability.trials.epochs import segment_means
 
 _RATE = 32.0
@@ -93,19 +93,22 @@ class SourceDecoder(EvokedDecoder[SourceRule]):
         self.channels = channels
         self.positions = positions
 
-    def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], SourceRule]:
-        regularisation = require_number("regularisation", self.regularisation, low=1e-9)
+    def _check_arguments(self) -> None:
+        require_whole("sources", self.sources, low=1)
+        require_number("regularisation", self.regularisation, low=1e-9)
         if self.rate is not None:
             require_number("rate", self.rate, low=1)
+
+    def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], SourceRule]:
         names = channel_names(self.channels, epochs.shape[1])
         gains, self.points_ = lead_field(names, self.positions, self.forward)
-        count = int(require_number("sources", self.sources, 1, len(self.points_)))
+        count = require_whole("sources", self.sources, 1, len(self.points_))
         self.report_: dict[str, Any] = {
             "sources": len(self.points_),
             "sources_selected": count,
             "channels_without_position": [names[i] for i in np.flatnonzero(np.isnan(gains[:, 0]))],
         }
-        return partial(_learn, inverse=inverse_operator(gains, regularisation), count=count)
+        return partial(_learn, inverse=inverse_operator(gains, self.regularisation), count=count)
 
     def _reduce(self, epochs: np.ndarray) -> np.ndarray:
         if self.rate is None:

@@ -10,7 +10,7 @@ import numpy as np
 from timeflux_reliability.decoders.blda import bayesian_regression
 from timeflux_reliability.decoders.evoked import EvokedDecoder, class_difference
 from timeflux_reliability.decoders.spatial import patterns_of, scalp_report, whitener
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.trials.epochs import segment_means
 
 
@@ -71,11 +71,13 @@ class XdawnBLDA(EvokedDecoder[XdawnRule]):
         self.shrinkage = shrinkage
         self.channels = channels
 
+    def _check_arguments(self) -> None:
+        require_whole("segments", self.segments, low=1)
+        require_whole("filters", self.filters, low=1)
+        require_number("shrinkage", self.shrinkage, 0, 1)
+
     def _learner(self, epochs: np.ndarray) -> Callable[[np.ndarray, np.ndarray], XdawnRule]:
-        require_number("segments", self.segments, low=1)
-        count = int(require_number("filters", self.filters, low=1))
-        shrinkage = require_number("shrinkage", self.shrinkage, 0, 1)
-        return partial(_learn, count=count, shrinkage=shrinkage)
+        return partial(_learn, count=int(self.filters), shrinkage=self.shrinkage)
 
     def _reduce(self, epochs: np.ndarray) -> np.ndarray:
         return segment_means(epochs, int(self.segments))

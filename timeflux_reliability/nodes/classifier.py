@@ -1,7 +1,9 @@
 """Calibrates, decodes and recalibrates inside the running graph."""
 
 import os
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from timeflux_reliability.decoders.live.calibrator import Timing
 from timeflux_reliability.decoders.live.decoding import Commands, LiveDecoder
 from timeflux_reliability.decoders.live.feedback import SlidingWindows
 from timeflux_reliability.decoders.live.fitting import AUTO_SHARES, Recipe
-from timeflux_reliability.decoders.live.pipeline import build_pipeline
+from timeflux_reliability.decoders.live.pipeline import build_pipeline, require_head_models
 from timeflux_reliability.decoders.live.store import Calibration
+from timeflux_reliability.dsp.background import in_background
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.calibration import load_calibration, matched
 from timeflux_reliability.io.calibration_saver import CalibrationSaver
@@ -62,10 +65,10 @@ class Classifier(Node):
             given (epoch, channel, time). A step's `rate`, `channels`, `positions` and `start`
             are filled in if they are left at None.
         classes (list or str): The marker labels of the classes.
-        reject (float or str): The share of calibration trials to drop, the worst by the
+        reject_share (float or str): The share of calibration trials to drop, the worst by the
             Rejector's ranker; `auto` chooses 0, 5, 10 or 20% by cross-validation.
         window (float): Seconds of the sliding window. By default there is no continuous feedback.
-        step (float): Seconds from one window to the next.
+        window_step (float): Seconds from one window to the next.
         max_repair (float): Feedback freezes when a larger share of the channels is repaired.
         fit_seconds (float): A refit takes over so many seconds after it starts. If it needs
             longer, the trials after that time wait for it.
@@ -93,11 +96,11 @@ class Classifier(Node):
         self,
         steps: list[dict[str, Any]],
         classes: list[str] | str,
-        reject: float | str = 0.0,
+        reject_share: float | str = 0.0,
         window: float | None = None,
-        step: float = 0.125,
+        window_step: float = 0.125,
         max_repair: float = MOST_REPAIR,
-        fit_seconds: float = 3.0,
+        fit_seconds: float = 6.0,
         min_interval: float = 10.0,
         save: str | None = None,
         load: str | None = None,
@@ -114,7 +117,7 @@ class Classifier(Node):
             )
         self._columns = pd.Index(self._classes)
         self._window = None if window is None else require_number("window", window, 0.01, 60)
-        self._step = require_number("step", step, 0.01, 60)
+        self._step = require_number("window_step", window_step, 0.01, 60)
         self._save_path, self._load_path = optional_path("save", save), optional_path("load", load)
         self._saver = CalibrationSaver(self._save_path)
         self._trust = TrustLog(require_number("max_repair", max_repair, 0, 1))
@@ -124,7 +127,7 @@ class Classifier(Node):
         )
         labels = calibration_starts, calibration_stops, recalibrate, save_calibration
         self._decoder = LiveDecoder(
-            Recipe(build_pipeline(steps), _shares(reject)),
+            Recipe(build_pipeline(steps), _shares(reject_share)),
             self._classes,
             timing,
             Commands(*map(str, labels)),
@@ -137,6 +140,7 @@ class Classifier(Node):
         self._saved: Calibration | None = None
         self._clock: int | None = None
         self._opened = self._unpaced = False
+        self._head_check: Future[None] | None = None
 
     def update(self) -> None:
         if not self._opened:
@@ -151,6 +155,8 @@ class Classifier(Node):
             self._trust.push(verdicts.times, verdicts.samples, verdicts.columns.tolist())
         if chunk := read_chunk(self.i_signal):
             self._take_signal(chunk)
+        if self._head_check and (self._unpaced or self._head_check.done()):
+            self._head_check = self._head_check.result()  # raises before the calibration, not after
         self._take_trials([event.time for event in events])
         for event in events:
             if event.label == "stream_lost" and self._clock is not None:
@@ -188,6 +194,9 @@ class Classifier(Node):
             meta = self.i_signal.meta
             self._layout = layout = Layout(chunk.columns, read_rate(self.i_signal, self), meta)
             self._note_meta(meta)
+            pipeline, positions = self._decoder.calibrator.recipe.pipeline, layout.given_positions
+            check = partial(require_head_models, pipeline, layout.names, positions)
+            self._head_check = in_background(check)
             if self._window:
                 channels = len(layout.names)
                 self._windows = SlidingWindows(self._window, self._step, layout.rate, channels)
@@ -251,9 +260,9 @@ class Classifier(Node):
             sent.clear()
 
 
-def _shares(reject: object) -> tuple[float, ...]:
-    if reject == "auto":
+def _shares(share: object) -> tuple[float, ...]:
+    if share == "auto":
         return AUTO_SHARES
-    if isinstance(reject, str):
-        raise InputError(f"reject must be `auto` or a share from 0 to 0.5; got {reject!r}.")
-    return (require_number("reject", reject, 0, 0.5),)
+    if isinstance(share, str):
+        raise InputError(f"reject_share must be `auto` or a share from 0 to 0.5; got {share!r}.")
+    return (require_number("reject_share", share, 0, 0.5),)

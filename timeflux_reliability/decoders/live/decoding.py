@@ -70,6 +70,7 @@ class LiveDecoder:
         self._feedback_delay = nanoseconds(timing.fit_seconds)
         self._feedback_from: int | None = None
         self._predictor = Predictor()
+        self._swamped = False
 
     def load(self, time: int, calibration: Calibration) -> None:
         """Decode with saved trials from `time` on."""
@@ -83,7 +84,7 @@ class LiveDecoder:
         """Take a marker, a command or a finding of the guard."""
         self._trust.hear(event)
         commands, label, was_open = self._commands, event.label, self._spans.open
-        if len(self.agenda) > _MOST_TASKS:
+        if self._is_swamped(event):
             return
         if span := self._spans.hear(event):
             self.agenda.add(event.time, partial(self.calibrator.end_calibration, span))
@@ -95,6 +96,15 @@ class LiveDecoder:
             self.agenda.add(event.time, self._save_on_request)
         elif was_open and label not in _NOT_MARKERS and not label.startswith(_NOT_MARKER_PREFIXES):
             self.calibrator.shelf(was_open).note(label)
+
+    def _is_swamped(self, event: Event) -> bool:
+        """Only requests that can be repeated are dropped, and the operator hears of it once."""
+        if event.label not in (self._commands.recalibrate, self._commands.save_calibration):
+            return False
+        told, self._swamped = self._swamped, len(self.agenda) > _MOST_TASKS
+        if self._swamped and not told:
+            self._warn(event.time, f"{event.label} is ignored while so many tasks wait for a fit.")
+        return self._swamped
 
     def add_trial(self, trial: Trial, clock: int) -> None:
         """Take a trial. One that was refused need not wait for a stream that may be lost."""

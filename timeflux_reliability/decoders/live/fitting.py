@@ -1,5 +1,6 @@
 """Fits and validates a decoder on stored trials. All of this runs beside the signal path."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -203,7 +204,12 @@ def _own_reports(pipeline: Pipeline) -> tuple[dict[str, Any], list[dict[str, Any
             report.update(step.report_)
         with suppress(AttributeError):
             patterns.append(step.patterns_report())
-    return report, patterns
+    # Others' steps will have NumPy values there, which no event can carry.
+    return json.loads(json.dumps([report, patterns], default=_plain))
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def fit_decoder(calibration: Calibration, without: frozenset[str], recipe: Recipe) -> Fitted:

@@ -1,6 +1,6 @@
 """Builds a scikit-learn pipeline from the `steps` of a graph, and reads scores from any."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from importlib import import_module
 from inspect import signature
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from timeflux_reliability.decoders.lead_field import lead_field
 from timeflux_reliability.decoders.robust_csp import RobustCSP
+from timeflux_reliability.decoders.sources import SourceDecoder
 from timeflux_reliability.errors import InputError, near_match, require_choice
 
 _TRANSPOSE = ("timeflux.estimators.transformers.shape", "Transpose")
@@ -52,9 +54,26 @@ def _build_step(step: object) -> Any:
             f"steps: {step['module']} has no class {name!r}.{near_match(name, dir(module))}"
         )
     try:
-        return kind(**(step.get("args") or {}))
-    except TypeError as error:
-        raise InputError(f"steps: the args of {name} are wrong: {error}.") from error
+        estimator = kind(**(step.get("args") or {}))
+        # An estimator would look at its arguments only in `fit`, after the whole calibration.
+        if hasattr(estimator, "_check_arguments"):
+            estimator._check_arguments()
+        elif kind.__module__.startswith("sklearn.") and hasattr(kind, "_parameter_constraints"):
+            estimator._validate_params()
+    except (TypeError, ValueError) as error:
+        problem = str(error).rstrip(".")
+        raise InputError(f"steps: the args of {name} are wrong: {problem}.") from error
+    return estimator
+
+
+def require_head_models(
+    pipeline: Pipeline, names: Sequence[str], positions: Mapping[str, Sequence[float]] | None
+) -> None:
+    """Refuse channels that a source decoder could not be fitted on. This may take a second."""
+    for _, step in pipeline.steps:
+        if isinstance(step, SourceDecoder):
+            places = positions if step.positions is None else step.positions
+            lead_field(names if step.channels is None else step.channels, places, step.forward)
 
 
 def is_open(step: object, name: str) -> bool:
