@@ -29,6 +29,22 @@ def test_the_node_judges_eeg_only_and_keeps_markers_that_come_before_the_signal(
         Mrd(rest="long")
 
 
+def test_renamed_commands_bound_the_rest_and_a_lost_stream_freezes_the_feedback():
+    node = Mrd(channels="C3", calibration_starts="sit", calibration_stops="go")
+    said = {0: "sit", 3: "calibration_stops", 7: "go", 10: "stream_lost"}
+    write_events(node.i_events, [Event(second * 10**9, label) for second, label in said.items()])
+    samples = np.random.default_rng(0).normal(0, 10, (1000, 1))
+    node.i.data, node.i.meta = (
+        make_frame(sample_times(0, 1000, 100), samples, ["C3"]),
+        {"rate": 100},
+    )
+    node.update()
+    _, calibrated, resumed, frozen = port_events(node.o_events)
+    assert calibrated.data["seconds"] == pytest.approx(6.5, abs=0.2)
+    assert (resumed.label, frozen.label) == ("feedback_resumed", "feedback_frozen")
+    assert frozen.data["cause"] == "stream_lost"
+
+
 def test_the_graph_shows_real_desynchronisation_and_withholds_it_during_a_pop(data, tmp_path):
     folder, faults = data / "motor_imagery", [Fault("pop", ["C3"], 30.0)]
     rest = copy_with_faults(folder / "S002R01.edf", tmp_path / "rest.fif", MOTOR_16, faults)

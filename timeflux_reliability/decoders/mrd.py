@@ -122,6 +122,13 @@ class MrdMeter:
             insort(self._agenda, (event.time + delay, event), key=lambda item: item[0])
             del self._agenda[_MOST_WAITING:]
 
+    def lose_stream(self, time: int) -> Event:
+        """Freeze the feedback now: no step will come to do it."""
+        self._frozen = "stream_lost"
+        return Event(
+            time, "feedback_frozen", {"reason": "the stream is lost", "cause": self._frozen}
+        )
+
     def push(self, times: np.ndarray, samples: np.ndarray) -> MrdOutput:
         """Take broadband (time, channel) microvolts."""
         output = MrdOutput()

@@ -1,6 +1,7 @@
 """Movement-related desynchronisation as a node."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,9 @@ class Mrd(SignalNode):
         rest (float): Seconds of rest, from 10 to 600.
         labels (list[str] | str): The markers that cue a movement.
         trial (float): How many seconds a movement lasts from its cue.
+        calibration_starts (str): The label of the event that starts a rest.
+        calibration_stops (str): The label of the event that ends it.
+        recalibrate (str): The label of the event that starts a rest of `rest` seconds.
         rate (float): Sampling rate, if the node before does not send it.
 
     Example:
@@ -68,12 +72,20 @@ class Mrd(SignalNode):
         rest: float = 40,
         labels: list[str] | str = "move",
         trial: float = 3,
+        calibration_starts: str = "calibration_starts",
+        calibration_stops: str = "calibration_stops",
+        recalibrate: str = "recalibrate",
         rate: float | None = None,
     ) -> None:
         super().__init__(rate)
         self._settings = MrdSettings(
             as_labels(channels), low, high, window, rest, as_labels(labels), trial
         )
+        self._commands = {
+            str(calibration_starts): "calibration_starts",
+            str(calibration_stops): "calibration_stops",
+            str(recalibrate): "recalibrate",
+        }
         self._meter: MrdMeter | None = None
         self._early: deque[Event] = deque(maxlen=_MOST_EARLY_EVENTS)
 
@@ -83,20 +95,33 @@ class Mrd(SignalNode):
 
     def update(self) -> None:
         chunk, meter = self.read_signal(), self._meter
+        heard = self._read_events()
         if meter is None:
-            self._early.extend(read_events(self))
+            self._early.extend(heard)
             return
-        meter.hear(read_events(self))
+        meter.hear(heard)
+        events = []
         if verdicts := read_chunk(self.i_reliability):
             meter.trust.push(verdicts.times, verdicts.samples, list(map(str, verdicts.columns)))
         if chunk:
             output = meter.push(chunk.times, self.layout.eeg(chunk.samples))
-            write_events(self.o_events, output.events)
+            events = output.events
             write_events(self.o_patterns, [self._patterns(*maps) for maps in output.maps])
             if output.steps:
                 self._write_steps(output.steps)
+        events += [meter.lose_stream(event.time) for event in heard if event.label == "stream_lost"]
+        write_events(self.o_events, events)
         if meta := self.forwarded_meta():
             self.o.meta = self.o_feedback.meta = meta | {"rate": meter.rate}
+
+    def _read_events(self) -> list[Event]:
+        """Commands under their usual labels. A usual label that was renamed is not a command."""
+        commands = self._commands
+        return [
+            replace(event, label=commands.get(event.label, event.label))
+            for event in read_events(self)
+            if event.label in commands or event.label not in commands.values()
+        ]
 
     def _write_steps(self, steps: list[MrdStep]) -> None:
         times, z, feedback = map(np.array, zip(*steps, strict=True))
