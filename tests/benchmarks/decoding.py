@@ -58,7 +58,7 @@ def motor_imagery(channels):
         files = [f"motor_imagery/S{subject:03}R{run:02}.edf" for run in runs]
         for test in files:
             others = [name for name in files if name != test]
-            variables = {"CLASSES": "T1,T2", "WINDOW": "null"}
+            variables = {"CLASSES": "T1,T2", "FEEDBACK_WINDOW": "null"}
             cases.append(Case("motor_imagery", others, test, channels, ["C3", "C4"], variables))
     return cases
 

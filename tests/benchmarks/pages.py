@@ -47,7 +47,7 @@ def cue_delay(page, folder):
     simulator = {"channels": 16, "rate": 256, "chunk": 16}
     graph = LiveGraph("motor_imagery", folder, simulator, CUES="on", BASELINE_SECONDS="5")
     (cues,) = [node for node in graph.graph["nodes"] if node["class"] == Cues.__name__]
-    cues["params"] |= {"calibration_trials": CUES + 50, "cue": 0.2, "rest": [0.2, 0.3]}
+    cues["params"] |= {"calibration_trials": CUES + 50, "trial": 0.2, "interval": [0.2, 0.3]}
     with graph:
         page.goto(graph.address + "subject")
         page.evaluate(WATCH_CUES)

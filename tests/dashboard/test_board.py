@@ -114,7 +114,7 @@ def test_a_late_signal_and_unseen_cues_are_cautions(scene):
     scene.flow(1, late=2)
     assert scene.status["title"] == "The signal is 2.0 s late"
     scene.flow(1)
-    scene.mark(PHASE, task="mrd", phase="feedback", classes=["move"])
+    scene.mark(PHASE, paradigm="mrd", phase="feedback", classes=["move"])
     assert scene.status["title"] == "No subject's screen is open"
     scene.board.screens["subject"] += 1
     assert scene.status["state"] == "healthy"

@@ -181,7 +181,7 @@ def test_names_stay_text_in_a_grid_that_fits_a_tablet(page):
         assert page.evaluate("document.documentElement.scrollWidth") == 820
 
         page.goto(bench.address + "subject")
-        bench.mark(PHASE, task="motor_imagery", phase="feedback", classes=[NASTY, "b"])
+        bench.mark(PHASE, paradigm="motor_imagery", phase="feedback", classes=[NASTY, "b"])
         bench.mark(NASTY, duration=600)
         expect(page.locator("#word")).to_have_text(NASTY)
 

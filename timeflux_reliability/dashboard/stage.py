@@ -145,7 +145,7 @@ class Stage:
     def _show(self, event: Event) -> None:
         if event.label == PHASE:
             self.phase, self.trial = event, 0
-            self._task = text_of(event.data, "task")
+            self._task = text_of(event.data, "paradigm")
             self._classes = names_of(event.data, "classes")
         elif self._is_cue(event.label):
             self._show_cue(event)

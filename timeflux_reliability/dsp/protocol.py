@@ -22,7 +22,7 @@ class Protocol:
     """An experiment: rest, calibration trials, a pause, and trials with feedback.
 
     Attributes:
-        task: `motor_imagery`, `mrd` or `errp`.
+        paradigm: `motor_imagery`, `mrd` or `errp`.
         classes: The trials' labels.
         shares: The share of the trials that each class gets.
         baseline: Seconds of rest at the start.
@@ -33,7 +33,7 @@ class Protocol:
         pause: Seconds between calibration and feedback.
     """
 
-    task: str
+    paradigm: str
     classes: Sequence[str]
     shares: Sequence[float]
     baseline: float
@@ -78,7 +78,14 @@ def timetable(protocol: Protocol, seed: int) -> list[Event]:
         events.append(Event(nanoseconds(second), label, data))
 
     def phase(second: float, name: str, **data: object) -> None:
-        add(second, PHASE, task=protocol.task, classes=list(protocol.classes), phase=name, **data)
+        add(
+            second,
+            PHASE,
+            paradigm=protocol.paradigm,
+            classes=list(protocol.classes),
+            phase=name,
+            **data,
+        )
 
     def trials(second: float, name: str, count: int) -> float:
         phase(second, name, trials=count)
