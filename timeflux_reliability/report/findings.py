@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from timeflux_reliability.decoders.live.validation import Accuracy
+from timeflux_reliability.decoders.live.validation import Accuracy, area_under_curve
 from timeflux_reliability.dsp.timing import SECOND
 from timeflux_reliability.io.event_text import names_of, number_of, text_of
 from timeflux_reliability.io.run_folder import RunEvent, read_events, read_info
@@ -84,9 +84,7 @@ class Scores:
         """The area under the ROC curve, for two classes that both occurred."""
         if len(self.classes) != 2 or self.balanced is None:
             return None
-        from sklearn.metrics import roc_auc_score
-
-        return float(roc_auc_score(self.truth, self.probabilities[:, 1]))
+        return area_under_curve(self.probabilities[:, 1], self.truth == 1)
 
 
 class Findings:

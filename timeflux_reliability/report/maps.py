@@ -46,9 +46,15 @@ def map_blocks(run: Findings) -> Iterator[Block]:
 
 
 def patterns_picture(
-    patterns: Mapping[str, Any], positions: Mapping[str, Sequence[float]] | None, caption: str
+    patterns: Mapping[str, Any],
+    positions: Mapping[str, Sequence[float]] | None,
+    caption: str,
+    one_scale: bool = False,
 ) -> Picture:
-    """Draw the data of a `patterns` event: on a head, or as bars where positions are unknown."""
+    """Draw the data of a `patterns` event: on a head, or as bars where positions are unknown.
+
+    Each head's colours start at zero. With `one_scale` they span the values of all the maps.
+    """
     maps = {name: np.array(values, dtype=float) for name, values in patterns["maps"].items()}
     maps = dict(list(maps.items())[:_MOST_MAPS])
     sources, names = "points" in patterns, patterns.get("channels", [])
@@ -66,10 +72,14 @@ def patterns_picture(
         # All on one set of axes: each further set, and each colour bar, costs a tenth of a second.
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1))
+        everything = np.array([values[placed] for values in maps.values()])
         for number, (name, values) in enumerate(maps.items()):
             centre = _CELL * [number % columns, -(number // columns)]
             known = placed & np.isfinite(values)
-            _draw_map(axes, centre, name, points[known], values[known], sources)
+            _draw_head(axes, centre, name)
+            if known.sum() > 1:
+                scale = _scale(everything if one_scale else np.append(values[known], 0))
+                _draw_map(axes, centre, points[known], values[known], scale, sources)
         (width, height), top = _CELL, _CELL[1] / 2
         axes.set(xlim=(-width / 2, width * (columns - 0.5)), ylim=(top - rows * height, top))
         axes.set_axis_off()
@@ -81,19 +91,36 @@ def patterns_picture(
     return plot(draw_heads, f"{caption} Seen from above, nose up.", size)
 
 
-def _draw_map(
-    axes: "Axes", centre: np.ndarray, name: str, points: np.ndarray, values: np.ndarray, dots: bool
-) -> None:
+def _scale(values: np.ndarray) -> dict[str, Any]:
+    """Colours for the range of `values`; centred on zero if they have both signs."""
+    finite = values[np.isfinite(values)]
+    low, high = float(finite.min()), float(finite.max())
+    if low < 0 < high:
+        return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
+    if low == high:
+        low, high = min(low, 0), max(high, 0) if high else 1
+    return {"cmap": "Blues_r" if low < 0 else "YlOrRd", "vmin": low, "vmax": high}
+
+
+def _draw_head(axes: "Axes", centre: np.ndarray, name: str) -> None:
     x, y = centre
     axes.text(x, y + 1.45, short(name, 28), ha="center")
     turn = np.linspace(0, 2 * np.pi, 100)
     axes.plot(x + np.cos(turn), y + np.sin(turn), color=_INK, linewidth=0.9)
     axes.plot([x - 0.13, x, x + 0.13], [y + 0.99, y + 1.15, y + 0.99], color=_INK, linewidth=0.9)
-    if len(points) < 2:
-        return
-    high = float(np.abs(values).max()) or 1
-    low, colours = (-high, "RdBu_r") if values.min() < 0 else (0, "YlOrRd")
-    scale: dict[str, Any] = {"cmap": colours, "vmin": low, "vmax": high}
+
+
+def _draw_map(
+    axes: "Axes",
+    centre: np.ndarray,
+    points: np.ndarray,
+    values: np.ndarray,
+    scale: dict[str, Any],
+    dots: bool,
+) -> None:
+    from matplotlib.patches import Circle
+
+    (x, y), low, high = centre, scale["vmin"], scale["vmax"]
     points = points / max(1, np.linalg.norm(points, axis=1).max() / _REACH)
     if dots:
         order = np.argsort(np.abs(values))
@@ -101,7 +128,10 @@ def _draw_map(
         axes.scatter(across, up, c=values[order], s=16, linewidths=0, **scale)
     else:
         extent = (x - _REACH, x + _REACH, y - _REACH, y + _REACH)
-        axes.imshow(_field(points, values), origin="lower", extent=extent, aspect="auto", **scale)
+        field = _field(points, values)
+        image = axes.imshow(field, origin="lower", extent=extent, aspect="auto", **scale)
+        rim = max(1.0, np.linalg.norm(points, axis=1).max())
+        image.set_clip_path(Circle((x, y), rim, transform=axes.transData))
         axes.plot(*(points + centre).T, ".", color=_INK, markersize=1.5)
     extent = (x - 0.5, x + 0.5, y - 1.56, y - 1.44)
     axes.imshow([np.linspace(low, high, 32)], extent=extent, aspect="auto", **scale)
@@ -118,8 +148,7 @@ def _field(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     line = np.linspace(-_REACH, _REACH, 120)
     grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
     field = RBFInterpolator(points, values, kernel="linear", smoothing=1e-6)(grid)
-    rim = max(1.0, np.linalg.norm(points, axis=1).max())
-    field[(KDTree(points).query(grid)[0] > 0.42) | (np.linalg.norm(grid, axis=1) > rim)] = np.nan
+    field[KDTree(points).query(grid)[0] > 0.42] = np.nan
     return field.reshape(len(line), -1)
 
 

@@ -18,13 +18,14 @@ Example:
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import jinja2
 
@@ -49,6 +50,8 @@ _PLOT_STYLE = {
     "legend.frameon": False,
 }
 
+_FIGURES = re.compile(r"-?[\d.]+%?|\N{EN DASH}")
+
 Level: TypeAlias = Literal["good", "caution", "bad"]
 
 
@@ -70,7 +73,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text or numbers. Floats get three significant digits; None and NaN a dash."""
+    """Rows of text or numbers. A column's floats share their decimals; None and NaN are dashes."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -131,18 +134,56 @@ def plot(
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         figure = Figure(figsize=size, dpi=140, layout="constrained")
         draw(figure)
+        _spell_out_log_ticks(figure)
         image = io.BytesIO()
         figure.savefig(image, format="png")
     return Picture(inline(image.getvalue(), "image/png"), caption, size[0])
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, Real) and not isinstance(value, Integral):
-        number = float(value)
-        if not math.isnan(number):
-            return f"{number:.0f}" if abs(number) >= 999.5 else f"{number:.3g}"
-        value = None
-    return "\N{EN DASH}" if value is None else str(value)
+def _spell_out_log_ticks(figure: "Figure") -> None:
+    """Matplotlib writes them as mathematics, which is not parsed here."""
+    from matplotlib.ticker import LogFormatter, LogFormatterMathtext
+
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter())
+
+
+class _Column(NamedTuple):
+    name: str
+    cells: list[str]
+    numeric: bool
+
+
+def _columns(table: Table) -> list[_Column]:
+    columns = []
+    for index, name in enumerate(table.header):
+        values = [row[index] for row in table.rows]
+        numbers = [float(v) for v in values if isinstance(v, Real) and math.isfinite(v)]
+        decimals = _decimals(numbers)
+        cells = [_cell(value, decimals) for value in values]
+        numeric = bool(numbers) or all(map(_FIGURES.fullmatch, cells))
+        # A unit stays on the line of the word before it.
+        columns.append(_Column(str(name).replace(", ", ",\N{NO-BREAK SPACE}"), cells, numeric))
+    return columns
+
+
+def _decimals(numbers: Sequence[float]) -> int:
+    """About three significant digits for the largest; none if all are whole."""
+    if all(number.is_integer() for number in numbers):
+        return 0
+    return sum(max(map(abs, numbers)) <= limit for limit in (1, 10, 1000))
+
+
+def _cell(value: object, decimals: int) -> str:
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if not isinstance(value, Real) or isinstance(value, Integral):
+        return str(value)
+    text = f"{value:.{decimals}f}"
+    return f"{value:.1g}" if value and not float(text) else text  # a tiny p is not zero
 
 
 @cache
@@ -155,7 +196,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters["cell"] = _cell
+    environment.filters["columns"] = _columns
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment
 
