@@ -4,14 +4,14 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from scipy import integrate, signal, stats
 
 from tests.support.commands import invoke
-from timeflux_reliability import nodes
+from tests.support.studies import recommended
 from timeflux_reliability.io.recordings import ReadOptions, open_recording
 from timeflux_reliability.simulation.subject import Subject
-from timeflux_reliability.studies.noise import selection_accuracy, with_noise
+from timeflux_reliability.studies import noise
+from timeflux_reliability.studies.noise.experiment import selection_accuracy, with_noise
 from timeflux_reliability.studies.runs import Run, joined, load_run
 
 RATE = 100
@@ -29,13 +29,12 @@ def record(path, paradigm, seconds, channels=8, padding=0):
 
 
 def study(name, recording, *options):
-    """Run a study, build the node that it recommends, and return that and its tables."""
+    """Run a study, check the node that it recommends, and return that and its tables."""
     out = recording.parent / "out"
     result = invoke("study", name, recording, "--jobs", 1, "--out", out, *options)
     assert result.exit_code == 0, result.output
     assert "data:image/png" in (out / "report.html").read_text(encoding="utf-8")
-    (entry,) = yaml.safe_load((out / "recommended.yaml").read_text())
-    getattr(nodes, entry["class"])(**entry.get("params", {}))
+    (entry,) = recommended(out, "p300")
     return entry, {path.stem: pd.read_csv(path) for path in out.glob("*.csv")}
 
 
@@ -78,6 +77,21 @@ def test_the_noise_study_finds_that_noise_hurts_and_averaging_helps(tmp_path):
     assert deviation["-20"] > 2 * deviation["clean"]
 
 
+def test_the_noise_study_names_whom_the_mean_hides():
+    shares = {"ann": 1.0, "bob": 1.0, "cy": 0.75}
+    accuracy = pd.DataFrame(
+        {"group": name, "snr": "clean", "averaged": count, "accuracy": share}
+        for name, share in shares.items()
+        for count in range(1, 21)
+    )
+    levels = pd.DataFrame(
+        [{"snr": "clean", "auc": 1, "deviation": 1, "threshold": 1, "exceeded": 0}]
+    )
+    verdict = noise.report({"accuracy": accuracy, "levels": levels}, noise.Settings()).verdict
+    assert verdict.level == "caution"
+    assert "cy reaches only 75%" in verdict.points[0]
+
+
 def test_selection_accuracy_agrees_with_the_gaussian_integral():
     others = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
     found = selection_accuracy(others + 0.5, others, seed=0)
@@ -92,8 +106,8 @@ def test_selection_accuracy_agrees_with_the_gaussian_integral():
 def test_noise_has_the_ratio_asked_for():
     times, samples, _ = Subject("rest", 4, RATE).read(60 * RATE)
     run = Run(times, samples, list("abcd"), RATE, {}, [])
-    noise = with_noise(run, 20, [0]).samples - samples
-    eeg, added = (signal.periodogram(x, RATE, axis=0)[1][60:2400].sum(0) for x in (samples, noise))
+    error = with_noise(run, 20, [0]).samples - samples
+    eeg, added = (signal.periodogram(x, RATE, axis=0)[1][60:2400].sum(0) for x in (samples, error))
     np.testing.assert_allclose(10 * np.log10(eeg / added), 20, atol=0.7)
 
 
@@ -112,6 +126,8 @@ def test_runs_lose_their_padding_and_join_without_a_step(tmp_path):
         (["faults", "--metrics", "distanse"], "Did you mean 'distance'"),
         (["faults", "--caps", "16"], "lacks channels"),
         (["faults"], "two runs, or one of 80 s"),
+        (["faults", "--experiments", "swaps", "--metrics", "offset"], "The swaps need"),
+        (["noise", "--classes", "a,b,a"], "two different labels"),
         (["pops", "--pops", "0"], "--pops must be"),
         (["noise"], "no markers"),
     ],

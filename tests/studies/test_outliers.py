@@ -1,9 +1,8 @@
 import pandas as pd
 import pytest
-import yaml
 
 from tests.support.commands import invoke
-from tests.support.studies import write_evoked, write_imagery
+from tests.support.studies import recommended, write_evoked, write_imagery
 from timeflux_reliability.decoders.robust_csp import VARIANTS
 from timeflux_reliability.studies.outliers import Settings, report
 from timeflux_reliability.studies.outliers.findings import switching
@@ -24,7 +23,7 @@ def test_the_command_compares_the_variants_and_maps_the_blinks(tmp_path):
     assert variants["test_error"].max() <= 0.1
     assert delta.loc[delta["outlier"], "trial"].tolist() == [4, 10, 26, 37]
     assert w.loc[w["w"].idxmin(), "channel"] == "Fp1"
-    step = yaml.safe_load((out / "recommended.yaml").read_text())[-1]["params"]["steps"][0]
+    step = recommended(out, "motor_imagery")[-1]["params"]["steps"][0]
     assert step["args"] == {"variant": "auto", "threshold": 0.05}
     assert "Figure 4" in (out / "report.html").read_text()
 

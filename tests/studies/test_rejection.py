@@ -1,12 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from tests.support.commands import invoke
-from tests.support.studies import write_evoked, write_imagery
+from tests.support.studies import recommended, write_evoked, write_imagery
 from timeflux_reliability.decoders.live.validation import area_under_curve
 from timeflux_reliability.io.recordings import open_recording
 from timeflux_reliability.studies.framework import Job
@@ -26,8 +25,8 @@ def test_the_command_finds_that_dropping_artifacts_helps(tmp_path):
     gains = pd.read_csv(out / "gains.csv").query("size == 'dynamic' and share > 0")
     means = gains.groupby("removal")["gain"].mean()
     assert means["all"] > means["training"] > 0.05
-    nodes = yaml.safe_load((out / "recommended.yaml").read_text())
-    assert (nodes[2]["params"]["ranker"], nodes[3]["params"]["reject"]) == ("spectra", 0.2)
+    nodes = recommended(out, "p300")
+    assert (nodes[2]["params"]["ranker"], nodes[3]["params"]["reject_share"]) == ("spectra", 0.2)
     assert "Figure 4" in (out / "report.html").read_text()
 
 
@@ -73,7 +72,7 @@ def test_the_protocols_sizes(removal, size, training, tested):
         assert labels[train].mean() == pytest.approx(0.5, abs=0.06)
 
 
-def test_a_decoder_that_may_read_the_cue_is_not_recommended_for_imagery():
+def test_a_decoder_that_may_read_the_cue_is_not_recommended_for_imagery(tmp_path):
     rows = [
         ("ann", "imagery", decoder, removal, size, ranker, share, auc)
         for decoder, auc in (("csp", 0.7), ("hdca", 0.99))
@@ -84,8 +83,12 @@ def test_a_decoder_that_may_read_the_cue_is_not_recommended_for_imagery():
     columns = ["group", "paradigm", "decoder", "removal", "size", "ranker", "share", "auc"]
     settings = Settings(rankers=("spectra",), shares=(10,))
     findings = report({"auc": pd.DataFrame(rows, columns=columns)}, settings)
-    assert "RobustCSP" in findings.parameters
-    assert "reject: auto" in findings.parameters
+    (tmp_path / "recommended.yaml").write_text(findings.parameters)
+    classifier = recommended(tmp_path, "motor_imagery")[-1]["params"]
+    [step] = classifier["steps"]
+    assert (step["class"], step["args"]) == ("RobustCSP", {"variant": "plain"})  # as measured
+    assert classifier["reject_share"] == "auto"
+    assert "one session cannot be tested" in findings.verdict.points[0]
     assert "response to the cue" in findings.verdict.points[-1]
 
 

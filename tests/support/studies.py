@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.report.page import Verdict
+from timeflux_reliability.runtime.app import load_app
+from timeflux_reliability.runtime.checks import find_mistakes
 from timeflux_reliability.studies.framework import Findings, Job
 
 RATE = 100
 NAMES = ["Fp1", "Fz", "C3", "Cz", "C4", "Pz"]
 TITLE = "Toy study"
+ABOUT = ("It draws samples.",)
 
 
 def write_imagery(path, trials=24, seed=0, labels=("left", "right"), blinks=()):
@@ -48,6 +52,19 @@ def _write(path, samples, markers):
 
     path.parent.mkdir(parents=True, exist_ok=True)
     return write_fif(path, samples, NAMES, RATE, markers=markers)
+
+
+def recommended(out, graph):
+    """A study's recommended nodes, once they have passed `check` in a shipped graph."""
+    entries = yaml.safe_load((out / "recommended.yaml").read_text())
+    app = load_app(graph)
+    nodes = {node["id"]: node for node in app.graphs[0]["nodes"]}
+    for entry in entries:
+        node = nodes[entry["id"]]
+        node |= entry | {"params": node["params"] | entry.get("params", {})}
+    mistakes = find_mistakes(app)
+    assert not mistakes, mistakes
+    return entries
 
 
 @dataclass(frozen=True)

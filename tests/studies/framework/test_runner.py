@@ -84,6 +84,15 @@ def test_what_fails_is_reported_and_the_rest_goes_on(tmp_path):
     assert all(text in page for text in ("broken.edf", "It does not suit.", "Incomplete"))
 
 
+def test_unreadable_namesakes_are_told_apart(tmp_path):
+    data = cohort(tmp_path, "a")
+    broken = [data / person / "run1.edf" for person in ("ann", "bob")]
+    for path in broken:
+        path.parent.mkdir()
+        path.write_bytes(b"\0" * 100)
+    assert [problem.subject for problem in run(tmp_path).problems] == list(map(str, broken))
+
+
 def test_with_nothing_usable_it_says_why(tmp_path):
     cohort(tmp_path, "unsuitable")
     with pytest.raises(InputError, match="unsuitable: It does not suit"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from timeflux_reliability.channels.paper import PAPER_METRICS
 from timeflux_reliability.channels.paper.scorer import require_window
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.recordings import Recording
 from timeflux_reliability.studies.faults import experiments
 from timeflux_reliability.studies.faults.findings import report
@@ -23,9 +23,17 @@ from timeflux_reliability.studies.runs import (
     sittings,
 )
 
-__all__ = ["TITLE", "Settings", "plan", "report", "run"]
+__all__ = ["ABOUT", "TITLE", "Settings", "plan", "report", "run"]
 
 TITLE = "Electrode faults"
+ABOUT = (
+    "Each metric learns on one run, and known faults are injected into another of that session. "
+    "A metric gives every channel a deviation, which is higher the worse the channel looks. AUC is "
+    "the chance that a faulty channel's deviation is above a healthy one's. A channel is flagged "
+    "while its reliability is under 0.5.",
+    "The paper is Sagha, Perdikis, Millán and Chavarriaga, IEEE TBME 2015. The joint metric and "
+    "the benchmark are not from it.",
+)
 METRICS = ("joint", *PAPER_METRICS)
 EXPERIMENTS = ("benchmark", "pops", "swaps", "script")
 
@@ -57,6 +65,8 @@ class Settings:
         require_number("--faults", self.faults, 1, 1000)
         if self.window is not None:
             require_window(self.window)
+        if set(self.experiments) == {"swaps"} and _SWAP_RADII.keys().isdisjoint(self.metrics):
+            raise InputError(f"The swaps need one of the --metrics {', '.join(_SWAP_RADII)}.")
 
 
 def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem]:

@@ -2,7 +2,7 @@
 
 A study is a module `timeflux_reliability.studies.NAME` with:
 
-- `TITLE`, a line of text;
+- `TITLE`, a line of text, and `ABOUT`, paragraphs that name the paper and say what is done;
 - `Settings`, a frozen dataclass of its JSON-safe options, which checks them;
 - `plan(entries, settings)`, which returns or yields a `Job` for each piece of work, and a
   `Problem` for whatever does not suit the study;

@@ -1,6 +1,6 @@
 """Runs a study from its recordings to its report."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
@@ -13,7 +13,6 @@ import pandas as pd
 from timeflux_reliability import __version__
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.recordings import ReadOptions
-from timeflux_reliability.report.page import Block, Code, Section, Table, Verdict, write_page
 from timeflux_reliability.studies.framework import workers
 from timeflux_reliability.studies.framework.cohort import Entry, find_recordings, read_entry
 from timeflux_reliability.studies.framework.folder import StudyFolder
@@ -26,6 +25,7 @@ from timeflux_reliability.studies.framework.jobs import (
     Tables,
     digest,
 )
+from timeflux_reliability.studies.framework.results import write_findings
 
 _PROBLEMS_IN_A_MESSAGE = 10
 
@@ -131,7 +131,7 @@ def run_study(
     for title, table in {**tables, "recordings": overview, "left_out": left_out}.items():
         folder.write_table(title, table)
     findings = study.report(tables, settings)
-    _write_findings(folder, study.TITLE, findings, overview, problems, manifest)
+    write_findings(folder, study, findings, overview, problems, manifest)
     return Outcome(folder.path, findings, tables, list(problems), resumed)
 
 
@@ -141,13 +141,14 @@ def _survey(
     listener: Listener,
     problems: _Problems,
 ) -> list[Entry]:
-    entries = []
+    entries, namesakes = [], Counter(path.name for path in identities)
     for done, (path, identity) in enumerate(identities.items()):
         listener.progress("Opening recordings", done, len(identities))
         try:
             entries.append(read_entry(path, identity, options.reading))
         except Exception as error:  # whatever is wrong with one file, the cohort goes on
-            problems.add(Problem(path.name, str(error) or type(error).__name__))
+            subject = path.name if namesakes[path.name] == 1 else str(path)
+            problems.add(Problem(subject, str(error) or type(error).__name__))
     return entries
 
 
@@ -202,36 +203,3 @@ def _overview(entries: Sequence[Entry], orders: Sequence[Order]) -> pd.DataFrame
         }
         for entry in entries
     )
-
-
-def _write_findings(
-    folder: StudyFolder,
-    title: str,
-    findings: Findings,
-    overview: pd.DataFrame,
-    problems: Sequence[Problem],
-    manifest: Mapping[str, Any],
-) -> None:
-    for name, table in findings.tables.items():
-        folder.write_table(name, table)
-    blocks: list[Block] = [findings.verdict]
-    if failed := sum(bool(problem.trace) for problem in problems):
-        blocks.append(Verdict("bad", f"Incomplete: {failed} jobs failed", ["See left_out.csv."]))
-    blocks += findings.blocks
-    if findings.parameters:
-        folder.write("recommended.yaml", findings.parameters)
-        blocks.append(Section("Recommended parameters", [Code(findings.parameters)]))
-    if problems:
-        reasons = Table(["What", "Why"], [[p.subject, p.reason] for p in problems])
-        blocks.append(Section(f"Left out ({len(problems)})", [reasons], len(problems) > 5))
-    files = overview.drop(columns="assumed").assign(file=[Path(f).name for f in overview["file"]])
-    listing = Table([column.capitalize() for column in files], files.to_numpy().tolist())
-    advice = (
-        "If these are grouped wrongly, correct a copy of recordings.csv and give it as --groups."
-    )
-    chosen = {"seed": manifest["seed"], **manifest["settings"]}
-    values = Table(["Setting", "Value"], [[key, value] for key, value in chosen.items()])
-    blocks.append(Section("Recordings and settings", [listing, advice, values], folded=True))
-    used = overview[overview["used"] == "yes"]
-    subtitle = f"Recordings: {len(used)}. People: {used['person'].nunique()}."
-    write_page(folder.path / "report.html", title, subtitle, blocks)

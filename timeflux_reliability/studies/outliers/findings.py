@@ -10,7 +10,7 @@ from scipy import stats
 from timeflux_reliability.decoders.robust_csp import VARIANTS, choose_variant
 from timeflux_reliability.dsp.names import canonical_name
 from timeflux_reliability.report.maps import patterns_picture
-from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
+from timeflux_reliability.report.page import COLOURS, Section, Table, Verdict, plot
 from timeflux_reliability.studies.framework import Findings
 from timeflux_reliability.studies.framework.advice import advice, decoder_step, node_yaml
 from timeflux_reliability.studies.outliers.experiment import BAND, SPLITS, Settings
@@ -44,24 +44,23 @@ def switching(variants: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_switching(figure: "Figure", switches: pd.DataFrame) -> None:
-    grid = figure.subplots(len(SPLITS), len(_CANDIDATES), sharex=True, sharey=True)
+    grid = figure.subplots(2, len(_CANDIDATES), sharex=True, sharey="row", height_ratios=[3, 2])
     for (split, candidate), part in switches.groupby(["split", "candidate"]):
-        axes = grid[SPLITS.index(split), _CANDIDATES.index(candidate)]
-        taken = part["chosen"] != "plain"
-        change = (100 * part["error_change"]).where(taken).groupby(100 * part["threshold"])
-        percent = change.mean().index
-        axes.fill_between(percent, change.min(), change.max(), color="#d5dae1")
-        axes.axhline(0, color=COLOURS[7], linewidth=0.8)
-        axes.plot(change.mean(), ".-", color=COLOURS[0])
-        share = axes.twinx()
-        share.plot(percent, 100 * taken.groupby(part["threshold"]).mean(), "--", color=COLOURS[1])
-        share.set_ylim(-3, 103)
-        last = candidate == _CANDIDATES[-1]
-        share.tick_params(right=last, labelright=last, colors=COLOURS[1])
-        share.set_ylabel("Switched (%)" * last, color=COLOURS[1])
-        axes.set(title=f"{candidate}, {split}", xticks=range(0, 11, 2))
-    figure.supxlabel("Switching threshold (points)", fontsize=9)
-    figure.supylabel("Change in test error (points)", fontsize=9)
+        error, share = grid[:, _CANDIDATES.index(candidate)]
+        colour = COLOURS[SPLITS.index(split)]
+        taken, threshold = part["chosen"] != "plain", 100 * part["threshold"]
+        change = (100 * part["error_change"]).where(taken).groupby(threshold)
+        mean = change.mean()
+        error.fill_between(mean.index, change.min(), change.max(), color=colour, alpha=0.15, lw=0)
+        error.plot(mean, ".-", color=colour)
+        share.plot(100 * taken.groupby(threshold).mean(), ".-", color=colour, label=split)
+    for (error, share), candidate in zip(grid.T, _CANDIDATES, strict=True):
+        error.axhline(0, color=COLOURS[7], linewidth=0.8, zorder=0)
+        error.set_title("the best of the three" if candidate == "best" else candidate)
+        share.set(xlabel="Threshold (points)", xticks=range(0, 11, 2), ylim=(-5, 105))
+    grid[0, 0].set_ylabel("Change in test error (points)")
+    grid[1, 0].set_ylabel("Splits switched (%)")
+    figure.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
 def _recommend(variants: pd.DataFrame, switches: pd.DataFrame, settings: Settings) -> str:
@@ -104,7 +103,7 @@ def _verdict(variants: pd.DataFrame, switches: pd.DataFrame, shuffled: bool) -> 
         f"Plain CSP's mean test error is {plain['test_error'].mean():.1%}.",
         f"A split trains on {plain['training_trials'].median():.0f} trials and tests on "
         f"{plain['test_trials'].median():.0f}, so one test trial is "
-        f"{100 / plain['test_trials'].median():.1f} points. The paper had over 120.",
+        f"{100 / plain['test_trials'].median():.1f} points. The paper trained on over 120.",
     ]
     if shuffled:
         return Verdict("caution", "Control with shuffled labels: expect chance", points[1:])
@@ -116,28 +115,26 @@ def _verdict(variants: pd.DataFrame, switches: pd.DataFrame, shuffled: bool) -> 
     return Verdict("good" if change.mean() < 0 else "bad", headline, points)
 
 
-def _switch_sections(variants: pd.DataFrame, switches: pd.DataFrame) -> list[Block]:
+def _switch_section(variants: pd.DataFrame, switches: pd.DataFrame) -> Section:
     errors = 100 * variants.pivot_table("test_error", ["group", "split"], "variant")[list(VARIANTS)]
     means = errors.groupby("split").mean()
     figure = plot(
         lambda figure: _draw_switching(figure, switches),
-        "Our version of the paper's Figure 4. Solid: the mean change in test error where the rule "
-        "switched; below zero it helped. Grey: its range. Dashed: how often it switched.",
+        "Our version of the paper's Figure 4. Top: the mean and range of the change in test "
+        "error where the rule switched; below zero it helped. Bottom: how often it switched.",
         (9, 4.6),
     )
     paper = (
         "The paper's Figure 4, on 22 experiments: a higher threshold switches less often and gains "
         "more when it does; above 5 points few switches are wrong; no variant is best overall; and "
-        "chron (first half trains, second tests) fails more than nonchron (even and odd trials)."
+        "chron fails more than nonchron."
     )
     mean_table = Table(
         ["Split", *VARIANTS], means.reset_index().to_numpy().tolist(), "Mean test error, %."
     )
     each = Table(["Session", "Split", *VARIANTS], errors.reset_index().to_numpy().tolist())
-    return [
-        Section("Switching to a robust variant", [figure, paper, mean_table]),
-        Section("Test error of each session, %", [each], folded=True),
-    ]
+    folded = Section("Test error of each session, %", [each], folded=True)
+    return Section("Switching to a robust variant", [figure, paper, mean_table, folded])
 
 
 def _delta_section(delta: pd.DataFrame, wilcoxon: pd.DataFrame) -> Section:
@@ -151,10 +148,12 @@ def _delta_section(delta: pd.DataFrame, wilcoxon: pd.DataFrame) -> Section:
     def draw_indices(figure: "Figure") -> None:
         axes = figure.subplots()
         for _, index in delta.groupby("group")["delta"]:
-            axes.plot(np.linspace(0, 100, len(index)), np.sort(index), color=COLOURS[0], alpha=0.6)
+            ranks = np.linspace(0, 100, len(index))
+            axes.semilogy(ranks, np.sort(index), color=COLOURS[0], alpha=0.6)
         axes.axvline(90, color=COLOURS[1], linestyle="--")
         axes.set(xlabel="Trials, in order of their index (%)", ylabel="Delta index (µV)")
 
+    scores = {"channels": names, "maps": {"Mean Wilcoxon score w": mean["w"]}}
     lowest = ", ".join(f"{name} ({w:.1f})" for name, w in mean["w"].nsmallest(5).items())
     caption = "Our version of the paper's Figure 2. Negative: more 0.8-5 Hz power in the outliers."
     return Section(
@@ -166,9 +165,9 @@ def _delta_section(delta: pd.DataFrame, wilcoxon: pd.DataFrame) -> Section:
             plot(
                 draw_indices,
                 "A line a session. The 10% right of the dashes are outliers.",
-                (9, 2.6),
+                (6.4, 3),
             ),
-            patterns_picture({"channels": names, "maps": {"Mean w": mean["w"]}}, places, caption),
+            patterns_picture(scores, places, caption, one_scale=True),
             f"Here w is negative on {(mean['w'] < 0).sum()} of {len(mean)} channels, and lowest on "
             f"{lowest}. In the paper's Figure 2 it is negative on all, and lowest near the eyes.",
         ],
@@ -186,7 +185,7 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
     switches = switching(variants)
     return Findings(
         _verdict(variants, switches, settings.shuffle),
-        [*_switch_sections(variants, switches), *delta],
+        [_switch_section(variants, switches), *delta],
         "" if settings.shuffle else _recommend(variants, switches, settings),
         {"switching": switches},
     )

@@ -13,9 +13,18 @@ from timeflux_reliability.studies.pops.findings import report
 from timeflux_reliability.studies.pops.trials import TREATMENTS, mrd_rows, pop_tables
 from timeflux_reliability.studies.runs import CAPS, caps_in, load_run, require_each, sittings
 
-__all__ = ["TITLE", "Settings", "plan", "report", "run"]
+__all__ = ["ABOUT", "TITLE", "Settings", "plan", "report", "run"]
 
 TITLE = "Electrode pops"
+ABOUT = (
+    "A pop is added to a random channel of a random stretch. It is then left untreated, zeroed as "
+    "in the paper (mode zero), or rebuilt from the other channels (mode rebuild). The error is "
+    "what differs from the stretch as it was, in 7-14 Hz. The signal-to-disturbance ratio (SDR) is "
+    "the EEG's energy over the error's: higher is better, and at 0 dB they are equal.",
+    "The paper is Cisotto and Pupolin, Real-time Detection of EEG Electrode Displacement for "
+    "Brain-Computer Interface Applications. Its Table I has two pops, named blue and green, which "
+    "decay in 0.3 and 0.2 s.",
+)
 
 _SHORTEST_RUN = 20.0
 _SHORTEST_MRD_RUN = 60.0

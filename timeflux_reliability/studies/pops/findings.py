@@ -9,12 +9,20 @@ import pandas as pd
 from timeflux_reliability.report.maps import patterns_picture
 from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
 from timeflux_reliability.studies.framework import Findings
+from timeflux_reliability.studies.framework.advice import advice, node_yaml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = {"untreated": COLOURS[1], "zero": COLOURS[2], "rebuild": COLOURS[0]}
 _LASTING = (1.5, 5.0)
+_PAPERS_GAIN = 30
+_SHAPES = {
+    "blue": "0.3 s (the paper's blue)",
+    "green": "0.2 s (the paper's green)",
+    "inverted": "0.3 s, inverted",
+    "40%": "0.3 s, at 40% size",
+}
 
 
 def detection_table(pops: pd.DataFrame) -> Table:
@@ -23,13 +31,14 @@ def detection_table(pops: pd.DataFrame) -> Table:
     rebuilt = rebuilt.sort_values("channels", ascending=False, kind="stable")
     rows = [
         [
-            *key,
+            channels,
+            _SHAPES[shape],
             f"{some['found'].sum()} of {len(some)}",
             1000 * some["onset_error"].astype(float).abs().max(),
             some["sdr"].median(),
             1000 * some["delay"].max(),
         ]
-        for key, some in rebuilt.groupby(["channels", "pop"], sort=False)
+        for (channels, shape), some in rebuilt.groupby(["channels", "pop"], sort=False)
     ]
     header = ["Channels", "Pop", "Found", "Largest onset error, ms", "SDR, dB", "Added delay, ms"]
     caption = "Mode rebuild. SDR is the median over pops, in 7-14 Hz over the first second."
@@ -54,10 +63,12 @@ def report(tables: Mapping[str, pd.DataFrame], settings: object) -> Findings:
             [list(row) for row in sdr.itertuples()],
             "Median signal-to-disturbance ratio (SDR) in 7-14 Hz, for both of the paper's pops.",
         ),
-        detection_table(pops),
     ]
     if len(blanked):
-        first_second.append(f"Mode zero blanks {blanked.median():.2f} s; the paper, at most 1 s.")
+        first_second.append(
+            f"Mode zero blanks {blanked.median():.2f} s at the median. The paper loses at most 1 s."
+        )
+    first_second.append(Section("Detection of each shape", [detection_table(pops)], folded=True))
     blocks[:0] = [
         Section("The first second", first_second),
         Section("Over time", list(_over_time(tables["courses"]))),
@@ -66,15 +77,15 @@ def report(tables: Mapping[str, pd.DataFrame], settings: object) -> Findings:
     found = pops.loc[pops["treatment"] == best, "found"]
     verdict = Verdict(
         "good" if found.all() else "caution",
-        f"Mode {best} leaves the least of a pop; it found {found.sum()} of {len(found)}",
+        f"Mode {best} leaves the smallest error, and found {found.sum()} of {len(found)} pops",
         [
             f"{row.Index} channels, first-second SDR: {row.untreated:.0f} dB untreated, "
             f"{row.zero:.0f} dB zeroed, {row.rebuild:.0f} dB rebuilt."
             for row in sdr.itertuples()
         ],
     )
-    node = "- id: pops\n  module: timeflux_reliability.nodes\n  class: PopRemover\n"
-    return Findings(verdict, blocks, f"{node}  params:\n    mode: {best}\n")
+    reason = "This mode leaves the smaller error in a pop's first second."
+    return Findings(verdict, blocks, advice(reason, node_yaml("pops", "PopRemover", mode=best)))
 
 
 def _over_time(courses: pd.DataFrame) -> Iterator[Block]:
@@ -90,38 +101,48 @@ def _over_time(courses: pd.DataFrame) -> Iterator[Block]:
                 median = some.groupby("time")[["error_energy", "sdr"]].median()
                 energy.semilogy(median["error_energy"], c=_COLOURS[treatment], label=treatment)
                 sdr.plot(median["sdr"], c=_COLOURS[treatment])
-            energy.set(title=f"{shape.capitalize()} pop, {design} filter", ylim=(1e-4, 1e5))
+            energy.set_title(f"{_SHAPES[shape]}\n{design} filter", fontsize=9)
+            energy.set_ylim(1e-4, 1e5)
+            sdr.axhline(0, color=COLOURS[-1], linewidth=0.8, zorder=0)
             sdr.set(xlabel="Seconds after the onset", ylim=(-35, 60))
         grid[0, 0].set_ylabel("Error energy, \N{MICRO SIGN}V\N{SUPERSCRIPT TWO}")
         grid[1, 0].set_ylabel("SDR, dB")
-        grid[0, 0].yaxis.set_major_formatter("{x:g}")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
-    caption = f"The last 0.5 s in 7-14 Hz, at {widest['channels'].iloc[0]} channels."
-    yield plot(draw, f"{caption} Compare the paper's Figures 6 and 7.", (9, 4.8))
+    yield (
+        "The paper's 7-14 Hz filter is ideal, and spreads a pop both ways in time. Only a causal "
+        "filter can run live. Beyond about 40 dB an error is negligible, whichever is ahead."
+    )
+    caption = (
+        "Our version of the paper's Figures 6 and 7: medians of the 0.5 s up to each time, at "
+        f"{widest['channels'].iloc[0]} channels."
+    )
+    yield plot(draw, caption, (9, 4.8))
     later = widest[widest["time"].between(*_LASTING)]
-    lasting = later.pivot_table("sdr", "filter", "treatment", "median", sort=False)
+    lasting = later.pivot_table("sdr", "filter", "treatment", "median")[list(_COLOURS)]
     yield Table(
         ["Band filter", "Untreated", "Zero", "Rebuild", "Zero's gain", "The paper's gain"],
         [
-            [*row, row.zero - row.untreated, 30 if row.Index == "ideal" else None]
+            [*row, row.zero - row.untreated, _PAPERS_GAIN if row.Index == "ideal" else None]
             for row in lasting.itertuples()
         ],
-        f"Median SDR in dB from {_LASTING[0]:g} to {_LASTING[1]:g} s. Only a causal filter can "
-        "run live.",
+        f"Median SDR in dB from {_LASTING[0]:g} to {_LASTING[1]:g} s after the onset.",
     )
 
 
 def _mrd(mrd: pd.DataFrame) -> Iterator[Block]:
     yield (
-        "One pop strikes Fz (or the first channel) during the first 40 s, whose stretches between "
-        "cues are the rest. The Mrd node's own defence against outliers is off, as in the paper."
+        "Movement-related desynchronisation (MRD) is the 7-14 Hz power in movement, as a z-score "
+        "against rest. One pop strikes Fz (or the first channel) during the first 40 s, whose "
+        "stretches between cues are the rest. The Mrd node's own defence against outliers is off, "
+        "as in the paper. In its Figures 8 to 10 an untreated pop dominates the map of rest and "
+        "spoils the MRD, and zeroing restores both."
     )
     struck = mrd[mrd["struck"] == 1].pivot(
         index="group", columns="treatment", values=["rest", "mrd"]
     )
     yield Table(
-        ["Treatment", "Power at rest, against no pop", "Error of the MRD, z"],
+        ["Treatment", "Power at rest / that with no pop", "Error of the MRD, z"],
         [
             [
                 treatment,
@@ -139,5 +160,4 @@ def _mrd(mrd: pd.DataFrame) -> Iterator[Block]:
     for column, title in captions.items():
         maps = first.pivot_table(column, "channel", "treatment", sort=False, dropna=False)
         patterns = {"channels": list(maps.index), "maps": maps.to_dict("list")}
-        caption = f"{title}, of {group}. Compare the paper's Figures 8 to 10."
-        yield patterns_picture(patterns, positions, caption)
+        yield patterns_picture(patterns, positions, f"{title}: {group}.", one_scale=True)

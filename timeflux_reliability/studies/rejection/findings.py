@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from timeflux_reliability.io.event_text import counted
 from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
 from timeflux_reliability.studies.framework import Findings
 from timeflux_reliability.studies.framework.advice import advice, decoder_step, node_yaml
@@ -40,12 +41,6 @@ _PAPER = {
 _CUE_WARNING = (
     "On imagery, HDCA and xDAWN may decode the response to the cue, or the eyes following it, "
     "which is gone in real use. CSP is recommended over them whatever their AUC."
-)
-_PROTOCOLS = (
-    "The paper removes epochs before it splits them, so its test sets get easier too. Removal from "
-    "the training folds alone is what a calibration does, and decides the recommendation. A "
-    "dynamic training set shrinks as epochs go; a fixed one is always as small as at the largest "
-    "share."
 )
 
 
@@ -86,7 +81,7 @@ def _draw(figure: "Figure", comparisons: pd.DataFrame) -> None:
             axes.plot(
                 [0, *line["share"]], [0, *line["gain"]], marker=marker, markersize=4, label=ranker
             )
-        axes.set_title(f"{_REMOVED[removal]}, {size} size")
+        axes.set(title=f"{_REMOVED[removal]}, {size} size", xticks=[0, *part["share"].unique()])
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     figure.supxlabel("Epochs removed (%)", fontsize=9)
     figure.supylabel("Gain in AUC", fontsize=9)
@@ -96,16 +91,45 @@ def _of(table: pd.DataFrame, **wanted: str) -> pd.DataFrame:
     return table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
 
-def _section(title: str, paper: str, comparisons: pd.DataFrame, variances: pd.DataFrame) -> Section:
-    caption = (
-        "Mean gain over no rejection. Outside the grey band a gain is significant (Tukey, 0.05); "
-        "the test needs two sessions."
-    )
-    columns = ["removal", "size", "factor", "df", "F", "p"]
-    effects = variances.loc[variances["factor"] != "residual", columns]
-    table = Table(["Removal", "Size", "Factor", "df", "F", "p"], effects.to_numpy().tolist())
+def _section(
+    title: str, paper: str, gains: pd.DataFrame, comparisons: pd.DataFrame, variances: pd.DataFrame
+) -> Section:
+    caption = "Mean gain over no rejection. "
+    if comparisons["margin"].notna().any():
+        caption += "Outside the grey band a gain is significant (Tukey, 0.05)."
+    else:
+        caption += "Tukey's test needs two sessions."
     picture = plot(lambda figure: _draw(figure, comparisons), caption, (9, 5))
-    return Section(title, [picture, paper, Section("Three-way ANOVA", [table], folded=True)])
+    folded = [
+        Section("Three-way ANOVA", [_anova_table(variances)], folded=True),
+        Section("Each session", [_session_table(gains)], folded=True),
+    ]
+    return Section(title, [picture, paper, *folded])
+
+
+def _anova_table(variances: pd.DataFrame) -> Table:
+    effects = variances[variances["factor"] != "residual"].replace({"factor": {"group": "session"}})
+    rows = [
+        [_REMOVED[row.removal], row.size, row.factor, row.df, row.F, row.p]
+        for row in effects.itertuples()
+    ]
+    return Table(["Removal", "Size", "Factor", "df", "F", "p"], rows)
+
+
+def _session_table(gains: pd.DataFrame) -> Table:
+    live = _of(gains, removal="training", size="dynamic")
+    means = live.pivot_table("auc", "group", "ranker", sort=False)
+    return Table(
+        ["Session", *means.rename(columns={"none": "no rejection"})],
+        [list(row) for row in means.itertuples()],
+        "AUC with removal from the training folds at a dynamic size; means over the shares.",
+    )
+
+
+def _significance(comparison: pd.Series) -> str:
+    if pd.isna(comparison["margin"]):
+        return "one session cannot be tested"
+    return "significant" if comparison["significant"] else "not significant"
 
 
 def _recommend(paradigm: str, decoder: str, best: pd.Series) -> str:
@@ -115,14 +139,13 @@ def _recommend(paradigm: str, decoder: str, best: pd.Series) -> str:
     if not helps:
         reason = "No share gained reliably, so each calibration chooses by cross-validation."
     share = float(best["share"]) / 100 if helps else "auto"
+    step = decoder_step(DECODERS[decoder], variant="plain" if decoder == "csp" else None)
     return advice(
         f"For {paradigm} trials. {reason}",
         node_yaml("bandpass", "BandPass", low=band[0], high=band[1]),
         node_yaml("epocher", "Epocher", start=window[0], stop=window[1]),
         node_yaml("rejector", "Rejector", ranker=best["ranker"] if helps else "spectra"),
-        node_yaml(
-            "classifier", "Classifier", reject=share, steps=[decoder_step(DECODERS[decoder])]
-        ),
+        node_yaml("classifier", "Classifier", reject_share=share, steps=[step]),
     )
 
 
@@ -139,14 +162,15 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
         which = {"paradigm": paradigm, "decoder": decoder}
         title = f"{_NAMES[decoder]} on {paradigm} trials"
         paper = _PAPER.get((paradigm, decoder), "The paper has no figure for this pairing.")
-        blocks.append(_section(title, paper, _of(comparisons, **which), _of(variances, **which)))
+        tests = _of(comparisons, **which), _of(variances, **which)
+        blocks.append(_section(title, paper, case, *tests))
         live = _of(comparisons, **which, removal="training", size="dynamic")
         best = live.loc[live["gain"].idxmax()]
         baseline = _of(case, removal="training", size="dynamic", ranker="none")["auc"]
         points.append(
-            f"{title}: AUC {baseline.mean():.3f} (sessions: {len(baseline)}); at best "
-            f"{best['gain']:+.3f}, with {best['ranker']} at {best['share']:g}%"
-            + ("." if best["significant"] else ", not significant.")
+            f"{title}: AUC {baseline.mean():.3f} without rejection, over "
+            f"{counted(len(baseline), 'session')}. The best change is {best['gain']:+.3f}, with "
+            f"{best['ranker']} at {best['share']:g}%: {_significance(best)}."
         )
         helped += [title] * bool(best["significant"] and best["gain"] > 0)
         cued = paradigm == "imagery" and decoder != "csp"
@@ -163,7 +187,7 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
         verdict = Verdict("caution", "Rejecting training epochs gave no reliable gain", points)
     return Findings(
         verdict,
-        [_PROTOCOLS, *blocks],
+        blocks,
         "" if settings.shuffle else "---\n".join(text for *_, text in recommended.values()),
         {"gains": gains, "anova": variances, "tukey": comparisons},
     )

@@ -11,7 +11,7 @@ from timeflux_reliability.decoders.evoked import ranking_scores
 from timeflux_reliability.decoders.inverse import REGULARISATION
 from timeflux_reliability.decoders.sources import SourceDecoder
 from timeflux_reliability.decoders.xdawn import XdawnBLDA
-from timeflux_reliability.errors import require_number
+from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.recordings import Recording
 from timeflux_reliability.studies.framework import Entry, Job, Problem, Tables
 from timeflux_reliability.studies.framework.identity import natural_key
@@ -24,6 +24,7 @@ from timeflux_reliability.studies.framework.trials import (
 
 BAND = (1.0, 10.0)
 REGULARISATIONS = (0.001, 0.01, 0.1, REGULARISATION, 1.0)
+_LEAST_IN_A_HALF = 3
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def run(
         )
     else:
         (train, test), (taught, truth) = [d.views[0] for d in days], [d.labels for d in days]
+    if min(np.bincount(labels, minlength=2).min() for labels in (taught, truth)) < _LEAST_IN_A_HALF:
+        raise InputError(f"A half of the session has under {_LEAST_IN_A_HALF} trials of a class.")
     make = partial(
         SourceDecoder,
         forward=settings.forward,

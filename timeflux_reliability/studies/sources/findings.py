@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from timeflux_reliability.decoders.inverse import REGULARISATION
+from timeflux_reliability.io.event_text import counted
 from timeflux_reliability.report.maps import patterns_picture
-from timeflux_reliability.report.page import COLOURS, Section, Table, Verdict, plot
+from timeflux_reliability.report.page import COLOURS, Section, Table, Verdict, limited_table, plot
+from timeflux_reliability.report.timeline import short
 from timeflux_reliability.studies.framework import Findings
 from timeflux_reliability.studies.framework.advice import advice, decoder_step, node_yaml
 from timeflux_reliability.studies.sources.experiment import BAND, Settings
@@ -46,9 +47,9 @@ def _draw_pairs(figure: "Figure", summary: pd.DataFrame, shuffled: pd.DataFrame)
         axes.plot(*chance, "|", color=COLOURS[7], markersize=10, label="Shuffled labels")
         axes.plot(scale * summary[measure], list(rows.values()), "o", label="Sources")
     left.plot(summary["xdawn_auc"], list(rows.values()), "x", label="xDAWN on the sensors")
-    left.set(xlabel="AUC on the second day", xlim=(0.3, 1), ylim=(len(rows) - 0.5, -0.5))
-    left.set_yticks(list(rows.values()), list(rows))
-    right.set(xlabel="Stability (%)", xlim=(0, max(60, 105 * summary["stability"].max())))
+    left.set(xlabel="Test AUC", xlim=(None, 1.01), ylim=(len(rows) - 0.5, -0.5))
+    left.set_yticks(list(rows.values()), [short(name, 32) for name in rows])
+    right.set(xlabel="Stability (%)", xlim=(0, None))
     handles = {line.get_label(): line for line in (*left.lines, *right.patches)}
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=4)
 
@@ -58,15 +59,15 @@ def _map_section(summary: pd.DataFrame, sources: pd.DataFrame) -> Section:
     maps = {
         name: sources[sources["group"] == name] for name in dict.fromkeys([ranked[-1], ranked[0]])
     }
-    caption = (
-        "The share of the time that a source is selected on both days, for the most and the least "
-        "stable pair. In the paper's Figure 1 the most stable has one compact central cluster. "
-        "With few channels the map says little about anatomy."
+    caption = "The share of the epoch in which a source is selected on both days."
+    text = (
+        "The most and the least stable pair are shown. In the paper's Figure 1 the most stable has "
+        "one compact central cluster. With few channels the map says little about anatomy."
     )
     points = maps[ranked[-1]][["x", "y", "z"]].to_numpy()
     values = {name: table["common"].to_numpy() for name, table in maps.items()}
     picture = patterns_picture({"points": points, "maps": values}, None, caption)
-    return Section("Where the stable sources lie", [picture])
+    return Section("Where the stable sources lie", [text, picture])
 
 
 def _recommend(means: pd.DataFrame, settings: Settings) -> str:
@@ -84,21 +85,28 @@ def _recommend(means: pd.DataFrame, settings: Settings) -> str:
     )
 
 
-def _verdict(summary: pd.DataFrame) -> Verdict:
+def _verdict(summary: pd.DataFrame, permutations: int) -> Verdict:
     mean = summary.mean(numeric_only=True)
-    stable = int((summary["p_stability"] <= _ALPHA).sum())
+    decoded, stable = (summary[["p_auc", "p_stability"]] <= _ALPHA).sum()
+    tested = (
+        f"Of {counted(len(summary), 'pair')}, AUC is above chance in {decoded} and stability in "
+        f"{stable} (p \N{LESS-THAN OR EQUAL TO} {_ALPHA})."
+    )
+    if 1 / (permutations + 1) > _ALPHA:
+        tested = f"With {counted(permutations, 'permutation')}, p cannot reach {_ALPHA}."
     points = [
-        f"Stability is above chance in {stable} of {len(summary)} pairs (permutations, p <= 0.05).",
+        tested,
         f"Shuffled labels give AUC {mean['shuffled_auc']:.3f} and stability "
         f"{mean['shuffled_stability']:.1%}.",
         f"xDAWN on the sensors reaches AUC {mean['xdawn_auc']:.3f} on the same epochs.",
     ]
-    if halves := int(np.sum(summary["days"] == "same")):
+    if halves := int((summary["days"] == "same").sum()):
         points.append(
-            f"Pairs that are halves of one session, and so say nothing of days: {halves}."
+            f"Halves of one session, which say nothing of days: {counted(halves, 'pair')}."
         )
     headline = f"Mean AUC {mean['auc']:.3f}, with {mean['stability']:.1%} of the sources in common"
-    return Verdict("good" if stable == len(summary) and not halves else "caution", headline, points)
+    good = decoded == stable == len(summary) and not halves
+    return Verdict("good" if good else "caution", headline, points)
 
 
 def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
@@ -111,14 +119,20 @@ def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
         (9, 1.6 + 0.22 * len(summary)),
     )
     columns = ["group", "training_trials", "auc", "p_auc", "stability", "p_stability"]
-    header = ["Pair", "Training trials", "AUC", "p", "Stability", "p"]
-    pairs = Table(header, summary[columns].to_numpy().tolist())
+    header = ["Pair", "Training trials", "AUC", "p", "Stability, %", "p"]
+    shown = summary.assign(stability=100 * summary["stability"])
+    pairs = limited_table(header, shown[columns].to_numpy().tolist(), most=len(shown))
     by_value = Table(
-        ["Regularisation", "AUC", "Stability"], means.reset_index().to_numpy().tolist()
+        ["Regularisation", "Mean AUC", "Mean stability, %"],
+        [
+            [f"{value:g}" + " (default)" * (value == REGULARISATION), auc, 100 * stability]
+            for value, auc, stability in means.itertuples()
+        ],
     )
+    verdict = _verdict(summary, settings.permutations)
     blocks = [
         Section("From one day to another", [picture, _PAPER, pairs]),
         _map_section(summary, tables["map"]),
         Section("The inverse's regularisation", [by_value]),
     ]
-    return Findings(_verdict(summary), blocks, _recommend(means, settings), {"summary": summary})
+    return Findings(verdict, blocks, _recommend(means, settings), {"summary": summary})

@@ -1,15 +1,10 @@
-"""The study `noise`: P300 accuracy and the information deviation as every channel gets noisier.
+"""P300 accuracy and the information deviation: training on clean signal, testing on noisy."""
 
-This is Experiment III of Sagha and others. Training is on clean signal, and testing on noisy.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 
 from timeflux_reliability.channels.paper import InformationMetric
@@ -20,17 +15,15 @@ from timeflux_reliability.dsp.resampling import Resampler
 from timeflux_reliability.dsp.timing import SECOND, BreakFinder
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.io.recordings import Recording
-from timeflux_reliability.report.page import COLOURS, Block, Section, Table, Verdict, plot
 from timeflux_reliability.simulation.faults import band_levels
 from timeflux_reliability.studies.fault_benchmark import area_under_curve
-from timeflux_reliability.studies.framework import Entry, Findings, Job, Problem, Tables
-from timeflux_reliability.studies.framework.trials import LEAST_A_CLASS, evoked_groups
+from timeflux_reliability.studies.framework import Entry, Job, Problem, Tables
+from timeflux_reliability.studies.framework.trials import (
+    LEAST_A_CLASS,
+    check_classes,
+    evoked_groups,
+)
 from timeflux_reliability.studies.runs import Run, at_least_two, joined
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-TITLE = "P300 decoding under noise"
 
 ITEMS = 6
 MOST_AVERAGED = 20
@@ -38,8 +31,7 @@ _CHANNELS = ("Fz", "Cz", "Pz", "Oz", "P7", "P3", "P4", "P8")
 _BAND, _RATE = (1.0, 12.0), 64
 _LONGEST_RUN = 600.0
 _DRAWS = 2000
-_GOOD_ACCURACY = 0.9
-_CLEAN = "clean"
+CLEAN = "clean"
 
 
 @dataclass(frozen=True)
@@ -54,8 +46,7 @@ class Settings:
             raise InputError("--snr takes one ratio or more, such as 20,10,0.")
         for ratio in self.snr:
             require_number("--snr", ratio, -60, 100)
-        if self.classes and len(set(self.classes)) != 2:
-            raise InputError("--classes takes two labels: the non-target, then the target.")
+        check_classes(self.classes)
 
 
 def plan(entries: Sequence[Entry], settings: Settings) -> Iterator[Job | Problem]:
@@ -141,7 +132,7 @@ def run(
         epochs, labels = _epochs(noisy, classes)
         scores = logit(decoder.predict_proba(epochs)[:, 1].clip(1e-12, 1 - 1e-12))
         targets, others = scores[labels == 1], scores[labels == 0]
-        about = {"fold": tested.index(True) + 1, "snr": _CLEAN if snr == np.inf else f"{snr:g}"}
+        about = {"fold": tested.index(True) + 1, "snr": CLEAN if snr == np.inf else f"{snr:g}"}
         accuracy += [
             {**about, "averaged": count, "accuracy": share}
             for count, share in enumerate(selection_accuracy(targets, others, seed), start=1)
@@ -149,58 +140,3 @@ def run(
         deviation = _deviation(metric, joined(noisy), int(learned.times[-1]) + 60 * SECOND)
         levels.append({**about, "auc": area_under_curve(targets, others), **deviation})
     return {"accuracy": accuracy, "levels": levels}
-
-
-def report(tables: Mapping[str, pd.DataFrame], settings: Settings) -> Findings:
-    """Recommends the fewest repetitions that choose the right item nine times in ten."""
-    by_person = tables["accuracy"].groupby(["group", "averaged", "snr"], sort=False)["accuracy"]
-    accuracy = by_person.mean().reset_index().pivot_table("accuracy", "averaged", "snr", sort=False)
-    levels = tables["levels"].eval("ratio = deviation / threshold").groupby("snr", sort=False)
-    summary = levels.agg({"auc": "mean", "ratio": "median", "exceeded": "mean"})
-    counts = [1, 5, 10, MOST_AVERAGED]
-    header = ["SNR, dB", "AUC", *(f"Accuracy, {count} averaged" for count in counts)]
-    table = Table(
-        [*header, "Deviation / threshold", "Threshold exceeded, %"],
-        [
-            [row.Index, row.auc, *accuracy.loc[counts, row.Index], row.ratio, 100 * row.exceeded]
-            for row in summary.itertuples()
-        ],
-    )
-    explanation = (
-        f"Accuracy is that of choosing one of {ITEMS} items, from the single-trial scores of "
-        "Bayesian LDA drawn at random. The paper finds that noise lowers it even after averaging, "
-        "and that the deviation turns at 30 dB, as noise that masks every channel evens it out."
-    )
-    blocks = [Section("By noise level", [explanation, table, _picture(accuracy, summary)])]
-    enough = accuracy.index[accuracy[_CLEAN] >= _GOOD_ACCURACY]
-    if not len(enough):
-        headline = f"Even without noise, {MOST_AVERAGED} averaged trials give under 90% accuracy"
-        return Findings(Verdict("caution", headline), blocks)
-    needed = int(enough[0])
-    harmful = accuracy.columns[accuracy.loc[needed] < accuracy.loc[needed, _CLEAN] - 0.05]
-    point = "No noise level tried costs 5 points."
-    if len(harmful):
-        point = f"Noise first costs 5 points at an SNR of {harmful[0]} dB."
-    verdict = Verdict("good", f"Averaging {needed} trials gives 90% accuracy", [point])
-    node = "- id: selector\n  module: timeflux_reliability.nodes\n  class: ItemSelector\n"
-    return Findings(verdict, blocks, f"{node}  params:\n    repetitions: {max(needed, 2)}\n")
-
-
-def _picture(accuracy: pd.DataFrame, summary: pd.DataFrame) -> Block:
-    def draw(figure: "Figure") -> None:
-        from matplotlib import colormaps
-
-        left, right = figure.subplots(1, 2)
-        shades = colormaps["viridis"](np.linspace(0, 0.9, accuracy.shape[1]))
-        for shade, snr in zip(shades, accuracy, strict=True):
-            left.plot(accuracy[snr], color=shade, label=snr if snr == _CLEAN else f"{snr} dB")
-        left.axhline(1 / ITEMS, color=COLOURS[-1], linestyle=":")
-        left.set(
-            xlabel="Averaged trials", ylabel="Accuracy", ylim=(0, 1.02), xticks=[1, 5, 10, 15, 20]
-        )
-        figure.legend(loc="outside left upper", fontsize=8)
-        right.plot(summary.index, summary["ratio"], "o-")
-        right.axhline(1, color=COLOURS[-1])
-        right.set(xlabel="SNR, dB", ylabel="Information deviation / threshold", ylim=(0, None))
-
-    return plot(draw, "Compare the paper's Figure 6. The dotted line is chance.", (9, 3.6))
