@@ -21,6 +21,8 @@ def test_the_tables_say_what_happened_also_when_the_guard_does_worse(tmp_path, c
     faults = [
         (10, "fault_injected", {"kind": "floating", "channels": ["C3", "C4"], "duration": 10}),
         (30, "fault_injected", {"kind": "flat", "channels": ["Cz"], "duration": None}),
+        (40, "fault_injected", {"kind": "short_pop", "channels": ["Fz"], "duration": 40}),
+        (40, "pop", {"channels": ["Fz"]}),
     ]
     alarm = (11.5, "channel_faulty", {"channels": ["C3"], "cause": "noisy"})
     for folder, result in ((tmp_path, "right"), (tmp_path / "unguarded", "left")):
@@ -30,6 +32,7 @@ def test_the_tables_say_what_happened_also_when_the_guard_does_worse(tmp_path, c
     print_comparison(tmp_path)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert "C3 and C4: floating 10 s noisy; C4 missed 1.5 s" in lines
+    assert "Fz: short_pop 40 s pop" in lines
     assert "Cz: flat 30 s missed" in lines
     assert "C3 and C4: floating 0% of 1 100% of 1" in lines
     assert "Whole run 50% of 2 100% of 2" in lines

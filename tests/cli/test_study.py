@@ -20,6 +20,7 @@ from tests.support.waiting import wait_for
         ("rejection --shares 0.1", "--shares must be a number from 1 to 50"),
         ("rejection --repeats 0", "--repeats must be"),
         ("sources --forward absent.fif", "does not exist"),
+        ("outliers --markers absent", "absent"),
         ("sources absent.edf", "no file or folder"),
         ("download --people 1-200", "from 1 to 109"),
     ],

@@ -9,7 +9,9 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from timeflux_reliability.cli.console import Narrator, plain_console
+from timeflux_reliability.cli.console import Narrator
+from timeflux_reliability.cli.terminal import plain_console
+from timeflux_reliability.decoders.live.validation import area_under_curve
 from timeflux_reliability.io.event_text import cause_text, names_of
 from timeflux_reliability.io.run_folder import RunEvent, read_run
 from timeflux_reliability.io.text import listing, terminal_safe
@@ -20,6 +22,7 @@ from timeflux_reliability.runtime.engine import Happening
 _OUTCOMES = ("prediction", "abstained")
 _FASTEST_SHOWN_SECONDS = 1.0
 _FEWEST_FOR_AUC = 10
+_POPS = ("pop", "short_pop")
 _POP_SECONDS = 0.5
 # Seconds after its marker in which a simulated movement shows, and in which the rest before does.
 _MOVING, _RESTING = (1.0, 3.0), (-2.0, 0.0)
@@ -110,7 +113,7 @@ def _end(fault: RunEvent) -> float:
 def _diagnosis(fault: RunEvent, run: Findings) -> list[str]:
     """The cause given for a fault, and how long it took to flag every one of its channels."""
     row, channels = [_name(fault), f"{fault.time:.0f} s"], set(names_of(fault.data))
-    if fault.data["kind"] == "pop":
+    if fault.data["kind"] in _POPS:
         pops = [pop for pop in run.named("pop") if abs(pop.time - fault.time) < _POP_SECONDS]
         return [*row, "pop" if any(channels & set(names_of(p.data)) for p in pops) else "missed"]
     first: dict[str, Episode] = {}
@@ -126,7 +129,7 @@ def _diagnosis(fault: RunEvent, run: Findings) -> list[str]:
 
 
 def _phases(injected: list[RunEvent]) -> Iterator[_Phase]:
-    lasting = [fault for fault in injected if fault.data["kind"] != "pop"]
+    lasting = [fault for fault in injected if fault.data["kind"] not in _POPS]
     if lasting:
         yield _Phase("Before the faults", -math.inf, lasting[0].time)
     for fault in lasting:
@@ -153,8 +156,6 @@ def _decoding(run: Findings, phase: _Phase) -> str:
 
 def _separation(run: Findings, phase: _Phase) -> str:
     """The AUC of the feedback during movements against the feedback just before them."""
-    from sklearn.metrics import roc_auc_score
-
     moves = [e.time for e in run.events if e.label == "move" and phase.start <= e.time < phase.stop]
     table = read_run(run.folder).feedback
     if not moves or table.empty:
@@ -164,4 +165,5 @@ def _separation(run: Findings, phase: _Phase) -> str:
     moving, resting = (((a <= offsets) & (offsets < b)).any(axis=1) for a, b in (_MOVING, _RESTING))
     if not (moving.any() and resting.any()):
         return "withheld"
-    return f"AUC {roc_auc_score(moving[moving | resting], feedback[moving | resting]):.2f}"
+    either = moving | resting
+    return f"AUC {area_under_curve(feedback.to_numpy()[either], moving[either]):.2f}"

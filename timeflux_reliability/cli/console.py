@@ -5,11 +5,11 @@ from collections import Counter, deque
 from types import TracebackType
 
 import typer
-from rich.console import Console
 from rich.progress import BarColumn, SpinnerColumn, TextColumn
 from rich.progress import Progress as ProgressBar
 from rich.text import Text
 
+from timeflux_reliability.cli.terminal import LOG_SECONDS, plain_console
 from timeflux_reliability.cli.wording import describe
 from timeflux_reliability.io.event_text import counted
 from timeflux_reliability.io.text import terminal_safe
@@ -19,12 +19,6 @@ from timeflux_reliability.runtime.launcher import GraphFailed
 # A bad electrode or network can make these by the hundred.
 _FREQUENT = ("pop", "gap")
 _MOST_A_MINUTE = 5
-_LOG_SECONDS = 15
-
-
-def plain_console(stderr: bool = False) -> Console:
-    """A console that takes no markup from what it prints."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 class Narrator:
@@ -116,6 +110,6 @@ class Narrator:
             self._bar.update(
                 self._task, completed=done, total=total, description=text, refresh=True
             )
-        elif time.monotonic() - self._logged >= _LOG_SECONDS:
+        elif time.monotonic() - self._logged >= LOG_SECONDS:
             self._logged = time.monotonic()
             self._errors.print(f"[{text}]")

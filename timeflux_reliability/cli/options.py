@@ -1,18 +1,21 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from timeflux_reliability.errors import InputError
 
-if TYPE_CHECKING:
-    from timeflux_reliability.io.recordings import ReadOptions
+_GRAPH_HELP = "A YAML file, or a shipped graph: monitor, motor_imagery, p300, errp, mrd."
 
-GRAPH_HELP = "A YAML file, or a shipped graph: monitor, motor_imagery, p300, errp, mrd."
-
-Graph = Annotated[str, typer.Argument(metavar="GRAPH", help=GRAPH_HELP)]
+Graph = Annotated[str, typer.Argument(metavar="GRAPH", help=_GRAPH_HELP)]
+Recording = Annotated[
+    Path,
+    typer.Argument(
+        metavar="RECORDING", help="EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, HDF5 or CSV."
+    ),
+]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A new folder to write in. By default one under runs/."),
@@ -90,21 +93,6 @@ def reading(
         "stream": stream,
         "markers": markers,
     }
-
-
-def read_options(
-    unit: str | None = None,
-    rate: float | None = None,
-    channels: str | None = None,
-    montage: str | None = None,
-    events: Path | None = None,
-    stream: str | None = None,
-    markers: str | None = None,
-) -> "ReadOptions":
-    """The reader options, for `open_recording`."""
-    from timeflux_reliability.io.recordings import ReadOptions
-
-    return ReadOptions(**reading(unit, rate, channels, montage, events, stream, markers))
 
 
 def _number_or_text(text: str) -> float | str:

@@ -10,12 +10,7 @@ from timeflux_reliability.cli import options
 
 def replay(
     graph: options.Graph,
-    recording: Annotated[
-        Path,
-        typer.Argument(
-            metavar="RECORDING", help="EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, HDF5 or CSV."
-        ),
-    ],
+    recording: options.Recording,
     calibration: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="A recording to calibrate on first. May be repeated."),

@@ -11,7 +11,7 @@ from timeflux_reliability.io.text import terminal_safe
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="RUN_FOLDER", help="The folder that a run or replay wrote.")
+        Path, typer.Argument(metavar="FOLDER", help="The folder that a run or replay wrote.")
     ],
 ) -> None:
     """Rebuild report.html from a run's folder."""

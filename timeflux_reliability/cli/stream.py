@@ -18,12 +18,7 @@ _CHUNK_SECONDS = 0.02
 
 
 def stream(
-    recording: Annotated[
-        Path,
-        typer.Argument(
-            metavar="RECORDING", help="EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, HDF5 or CSV."
-        ),
-    ],
+    recording: options.Recording,
     calibration: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="A recording to play first, as calibration. Repeatable."),
@@ -53,11 +48,11 @@ def stream(
     from timeflux_reliability.io.lsl.outlets import require_stream_name
     from timeflux_reliability.io.lsl.player import MAX_SPEED, MIN_SPEED
     from timeflux_reliability.io.playlist import Playlist
-    from timeflux_reliability.io.recordings import open_recording
+    from timeflux_reliability.io.recordings import ReadOptions, open_recording
 
     require_number("--speed", speed, MIN_SPEED, MAX_SPEED)
     name = require_stream_name("--name", name)
-    reading = options.read_options(unit, rate, channels, montage, events, stream, markers)
+    reading = ReadOptions(**options.reading(unit, rate, channels, montage, events, stream, markers))
     playlist = Playlist(
         open_recording(recording, reading),
         [open_recording(path, replace(reading, events=None)) for path in calibration or []],
@@ -70,7 +65,7 @@ def stream(
 def _play(playlist: "Playlist", name: str, speed: float, wait: bool) -> None:
     from rich.progress import Progress
 
-    from timeflux_reliability.cli.console import plain_console
+    from timeflux_reliability.cli.terminal import plain_console
     from timeflux_reliability.io.live.signal import BETWEEN_RUNS
     from timeflux_reliability.io.lsl.marker_reader import companion_name
     from timeflux_reliability.io.lsl.player import LONGEST_PAUSE, play

@@ -20,7 +20,8 @@ Classes = Annotated[
     str | None,
     typer.Option(
         metavar="A,B",
-        help="Marker labels of the classes. By default a usual pair, or the only two there are.",
+        help="Marker labels of the classes, any target last. By default a usual pair, or the only "
+        "two there are.",
     ),
 ]
 Window = Annotated[
@@ -29,20 +30,26 @@ Window = Annotated[
 Repeats = Annotated[
     int, typer.Option(metavar="N", help="How often to repeat the cross-validation.")
 ]
+Caps = Annotated[
+    str,
+    typer.Option(
+        metavar="A,B,...", help="Sets of channels to try: all, or a standard 16 or 8 among them."
+    ),
+]
 Shuffle = Annotated[
     bool, typer.Option("--shuffle", help="A control: shuffle the labels, which must give chance.")
 ]
 
 
-def words(text: str | None) -> tuple[str, ...]:
+def _words(text: str | None) -> tuple[str, ...]:
     """An option that lists names, with commas."""
     return tuple(part.strip() for part in (text or "").split(",") if part.strip())
 
 
-def numbers(option: str, text: str | None) -> tuple[float, ...]:
+def _numbers(option: str, text: str | None) -> tuple[float, ...]:
     """An option that lists numbers, with commas."""
     try:
-        values = tuple(map(float, words(text)))
+        values = tuple(map(float, _words(text)))
     except ValueError:
         values = (math.nan,)
     if not all(map(math.isfinite, values)):
@@ -60,8 +67,8 @@ def outliers(
 ) -> dict[str, Any]:
     """Robust CSP variants on motor imagery, and delta outliers."""
     return {
-        "classes": words(classes),
-        "window": numbers("--window", window),
+        "classes": _words(classes),
+        "window": _numbers("--window", window),
         "repeats": repeats,
         "shuffle": shuffle,
     }
@@ -92,11 +99,11 @@ def rejection(
 ) -> dict[str, Any]:
     """Which ranker and share of rejected epochs help which decoder."""
     return {
-        "classes": words(classes),
+        "classes": _words(classes),
         "paradigm": paradigm,
-        "decoders": tuple(dict.fromkeys(words(decoders))),
-        "rankers": tuple(dict.fromkeys(words(rankers))),
-        "shares": tuple(sorted(set(numbers("--shares", shares)))),
+        "decoders": tuple(dict.fromkeys(_words(decoders))),
+        "rankers": tuple(dict.fromkeys(_words(rankers))),
+        "shares": tuple(sorted(set(_numbers("--shares", shares)))),
         "repeats": repeats,
         "shuffle": shuffle,
     }
@@ -122,17 +129,11 @@ def sources(
 ) -> dict[str, Any]:
     """AUC and the stability of cortical sources between two days."""
     return {
-        "classes": words(classes),
-        "window": numbers("--window", window),
+        "classes": _words(classes),
+        "window": _numbers("--window", window),
         "forward": forward and str(forward.resolve()),
         "permutations": permutations,
     }
-
-
-Caps = Annotated[
-    str,
-    typer.Option(metavar="A,B,...", help="all channels, and the 16 or 8 that recordings include."),
-]
 
 
 @app.command()
@@ -150,14 +151,18 @@ def faults(
     ] = 2,
     window: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="For the paper's metrics. By default their own."),
+        typer.Option(
+            metavar="SECONDS",
+            help="The window of the paper's metrics, in the benchmark and the script. By default "
+            "their own.",
+        ),
     ] = None,
 ) -> dict[str, Any]:
     """How well each metric finds electrode faults that are injected."""
     return {
-        "metrics": tuple(dict.fromkeys(words(metrics))),
-        "experiments": words(experiments),
-        "caps": words(caps),
+        "metrics": tuple(dict.fromkeys(_words(metrics))),
+        "experiments": _words(experiments),
+        "caps": _words(caps),
         "faults": faults,
         "window": window,
     }
@@ -172,17 +177,24 @@ def noise(
     ] = "50,40,30,20,10,0,-10,-20",
 ) -> dict[str, Any]:
     """P300 accuracy and the information deviation as noise is added."""
-    return {"classes": words(classes), "snr": numbers("--snr", snr)}
+    return {"classes": _words(classes), "snr": _numbers("--snr", snr)}
 
 
 @app.command()
 @study_command
 def pops(
-    classes: Classes = None,
+    classes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,...",
+            help="Marker labels that cue a movement, for the MRD maps. By default move, or the "
+            "classes of imagery.",
+        ),
+    ] = None,
     caps: Caps = "all,16,8",
     pops: Annotated[
         int, typer.Option(metavar="N", help="Pops of each shape, for each session and cap.")
     ] = 10,
 ) -> dict[str, Any]:
     """What an electrode pop costs, untreated and in each mode, and MRD maps."""
-    return {"classes": words(classes), "caps": words(caps), "pops": pops}
+    return {"classes": _words(classes), "caps": _words(caps), "pops": pops}

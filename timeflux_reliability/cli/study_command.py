@@ -18,8 +18,6 @@ from timeflux_reliability.io.text import terminal_safe
 if TYPE_CHECKING:
     from timeflux_reliability.studies.framework.runner import Listener, Outcome
 
-_LOG_SECONDS = 15
-
 Recordings = Annotated[
     list[Path],
     typer.Argument(metavar="RECORDING...", help="Recordings, or folders to search for them."),
@@ -66,14 +64,17 @@ def study_command(settings: Callable[..., dict[str, Any]]) -> Callable[..., None
         rate: options.Rate = None,
         channels: options.Channels = None,
         montage: options.Montage = None,
+        stream: options.Stream = None,
+        markers: options.Markers = None,
         **own: Any,
     ) -> None:
+        from timeflux_reliability.io.recordings import ReadOptions
         from timeflux_reliability.studies.framework.runner import RunOptions, run_study
 
         study = import_module(f"timeflux_reliability.studies.{settings.__name__}")
         chosen = study.Settings(**settings(**own))
-        reading = options.read_options(unit, rate, channels, montage)
-        how = RunOptions(out, seed, jobs, scheduler, groups, reading)
+        reading = options.reading(unit, rate, channels, montage, stream=stream, markers=markers)
+        how = RunOptions(out, seed, jobs, scheduler, groups, ReadOptions(**reading))
         with _resumable(), showing_progress() as listener:
             outcome = run_study(study, recordings, chosen, how, listener)
         _summarise(outcome)
@@ -109,12 +110,12 @@ def _resumable() -> Iterator[None]:
 @contextmanager
 def showing_progress() -> Iterator["Listener"]:
     """A bar on a terminal; elsewhere a line now and then."""
-    from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from timeflux_reliability.cli.terminal import LOG_SECONDS, plain_console
     from timeflux_reliability.studies.framework.runner import Listener
 
-    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    console = plain_console(stderr=True)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
     stages: dict[str, Any] = {}
     logged = time.monotonic()
@@ -126,7 +127,7 @@ def showing_progress() -> Iterator["Listener"]:
                 bar.update(finished, visible=False)
             stages[stage] = bar.add_task(stage, total=total, completed=done)
         bar.update(stages[stage], completed=done)
-        if not console.is_terminal and time.monotonic() - logged >= _LOG_SECONDS:
+        if not console.is_terminal and time.monotonic() - logged >= LOG_SECONDS:
             logged = time.monotonic()
             console.print(f"[{stage}: {done} of {total}]")
 
@@ -146,8 +147,6 @@ def _summarise(outcome: "Outcome") -> None:
         lines.append(f"Left out: {len(outcome.problems)}; see {outcome.folder / 'left_out.csv'}")
     lines.append(f"Report: {outcome.folder / 'report.html'}")
     typer.echo(terminal_safe("\n".join(lines)))
-    if failed := sum(bool(problem.trace) for problem in outcome.problems):
-        typer.echo(
-            f"Incomplete: {failed} jobs failed. The same command tries them again.", err=True
-        )
+    if any(problem.trace for problem in outcome.problems):
+        typer.echo("Incomplete: some jobs failed. The same command tries them again.", err=True)
         raise typer.Exit(1)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rich.text import Text
 
-from timeflux_reliability.cli.console import plain_console
+from timeflux_reliability.cli.terminal import plain_console
 from timeflux_reliability.io.event_text import (
     calibration_text,
     cause_text,
