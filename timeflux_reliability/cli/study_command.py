@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Recordings = Annotated[
     list[Path],
-    typer.Argument(metavar="RECORDING...", help="Recordings, or folders to search for them."),
+    typer.Argument(metavar="RECORDING", help="Recordings, or folders to search for them."),
 ]
 Out = Annotated[
     Path | None,

@@ -109,7 +109,7 @@ def _fit_row(event: RunEvent) -> list[Any]:
         text_of(data, "reason"),
         number_of(data, "trials_used"),
         ", ".join(f"{count} {cause.replace('_', ' ')}" for cause, count in causes) or 0,
-        listing(names_of(data, "channels_left_out")) or None,
+        listing(names_of(data, "channels_left_out")),
         None if score is None else f"{score:.0%}",
         ", ".join(notes),
     ]

@@ -51,6 +51,7 @@ _PLOT_STYLE = {
 }
 
 _FIGURES = re.compile(r"-?[\d.]+%?|\N{EN DASH}")
+_BEFORE_A_UNIT = re.compile(r"(?<=[,\d]) ")
 
 Level: TypeAlias = Literal["good", "caution", "bad"]
 
@@ -164,9 +165,8 @@ def _columns(table: Table) -> list[_Column]:
         numbers = [float(v) for v in values if isinstance(v, Real) and math.isfinite(v)]
         decimals = _decimals(numbers)
         cells = [_cell(value, decimals) for value in values]
-        numeric = bool(numbers) or all(map(_FIGURES.fullmatch, cells))
-        # A unit stays on the line of the word before it.
-        columns.append(_Column(str(name).replace(", ", ",\N{NO-BREAK SPACE}"), cells, numeric))
+        numeric = bool(numbers) or 2 * sum(bool(_FIGURES.fullmatch(c)) for c in cells) > len(cells)
+        columns.append(_Column(_BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", str(name)), cells, numeric))
     return columns
 
 

@@ -78,7 +78,7 @@ def _verdict(by_metric: pd.Series, summary: pd.DataFrame | None) -> Verdict:
         if own["false_alarms"].max() > _MOST_FALSE_ALARMS:
             doubts.append(
                 f"False alarms exceed {_MOST_FALSE_ALARMS}%. A recording may hold real faults: "
-                "false_alarms.csv says whose, and a replay through monitor which."
+                "false_alarms.csv says whose it is, and replaying it shows the channels."
             )
     headline = f"The {best} metric {did}: mean AUC {auc:.3f}"
     return Verdict("caution" if doubts else "good", headline, points + doubts)

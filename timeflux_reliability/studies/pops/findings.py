@@ -40,7 +40,14 @@ def detection_table(pops: pd.DataFrame) -> Table:
         ]
         for (channels, shape), some in rebuilt.groupby(["channels", "pop"], sort=False)
     ]
-    header = ["Channels", "Pop", "Found", "Largest onset error, ms", "SDR, dB", "Added delay, ms"]
+    header = [
+        "Channels",
+        "Pop's decay",
+        "Found",
+        "Largest onset error, ms",
+        "SDR, dB",
+        "Added delay, ms",
+    ]
     caption = "Mode rebuild. SDR is the median over pops, in 7-14 Hz over the first second."
     return Table(header, rows, caption)
 
