@@ -84,6 +84,12 @@ def test_alpha_blinks_and_hum_are_where_they_belong():
     assert peaks[0] > 80 > 1.5 * peaks[3]
 
 
+def test_beside_the_eyes_a_blink_is_a_few_hundred_microvolts():
+    samples = Subject("rest", ["Fp1", "AFp9", "AFp10", "Cz"], 64).read(60 * 64)[1]
+    front, *beside, _ = np.ptp(samples, axis=0)
+    assert 1.5 * front < min(beside) < max(beside) < 800
+
+
 def test_drift_is_slow_and_large():
     steady, drifting = (Subject("rest", 4, 64, drift=on).read(300 * 64)[1] for on in (False, True))
     assert np.ptp(drifting, axis=0).max() > 250

@@ -23,6 +23,7 @@ _ELECTRODE_SIZE = 1.2
 _AMPLIFIER_DENSITY = 0.1  # microvolts per root hertz
 _MAINS_SIZE = 2.0
 _BLINK_PEAK = 130.0
+_NEAR_EYE = 3.0  # the largest blink anywhere, over that at Fp1
 _BLINK_SECONDS = 0.4
 _BLINK_INTERVAL = 6.0
 
@@ -74,7 +75,8 @@ def _blink_pattern(sites: np.ndarray) -> np.ndarray:
         [[-0.3, 0.75, -0.55], [0.3, 0.75, -0.55]]
     )
     field = (offsets @ [0.0, 0.5, 0.85] / np.linalg.norm(offsets, axis=2) ** 3).sum(axis=1)
-    return field[1:] / field[0]
+    # An eye is no point: the electrodes beside it would otherwise see blinks of 2 mV.
+    return np.clip(field[1:] / field[0], -_NEAR_EYE, _NEAR_EYE)
 
 
 class Background:
