@@ -3,7 +3,7 @@ from timeflux.core.node import Node
 from timeflux.core.scheduler import Scheduler
 
 from tests.support.commands import graph, node
-from timeflux_reliability.runtime.wiring import WiredScheduler
+from timeflux_reliability.runtime.wiring import WiredScheduler, outlets_first
 
 
 class Sender(Node):
@@ -52,3 +52,9 @@ def test_every_node_sees_what_it_would_under_the_stock_scheduler():
     assert any(len(ports) > 1 for ports in stock["wildcard"])
     assert [ports["i"][0] for ports in stock["last"][:4]] == [[1], [2], None, [4]]
     assert seen_under(WiredScheduler) == stock
+
+
+def test_an_outlet_ticks_as_soon_as_all_its_senders_have():
+    senders = {"a": "", "b": "a", "c": "b", "d": "c", "X": "a", "Y": "ac"}
+    path = [{"node": n, "predecessors": [{"node": s} for s in own]} for n, own in senders.items()]
+    assert "".join(step["node"] for step in outlets_first(path, {"X", "Y"})) == "aXbcYd"

@@ -26,7 +26,7 @@ from timeflux_reliability.nodes._source import Source
 from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import is_ours
 from timeflux_reliability.runtime.structure import Graph
-from timeflux_reliability.runtime.wiring import WiredScheduler
+from timeflux_reliability.runtime.wiring import WiredScheduler, outlets_first
 
 POLL_SECONDS = 0.001
 _IDLE_TICK_SECONDS = 0.05
@@ -109,6 +109,9 @@ class GraphRunner:
                 node._provenance = self._provenance
         all_ours = len(ours) == len(self._nodes)
         schedule = WiredScheduler if all_ours else partial(Scheduler, rate=0)
+        if all_ours:  # so that what is published waits for no recorder and no dashboard
+            outlets = [node["id"] for node in self._graph["nodes"] if is_ours(node, "LslOutput")]
+            path = outlets_first(path, outlets)
         first = [step for step in path if self._nodes[step["node"]] in self._sources]
         sources = schedule(first, self._nodes)
         others = schedule([step for step in path if step not in first], self._nodes)

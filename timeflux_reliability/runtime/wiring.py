@@ -1,6 +1,7 @@
 """Timeflux's scheduler, without its work on every tick of finding ports by name."""
 
 import re
+from collections.abc import Container
 from typing import Any
 
 from timeflux.core.io import Port
@@ -9,6 +10,16 @@ from timeflux.core.scheduler import Scheduler
 
 # Numbered ports are made and removed on each tick, and a wildcard may match them.
 _CHANGING = re.compile(r"(_[0-9]+|\*)$")
+
+
+def outlets_first(path: list[dict[str, Any]], outlets: Container[str]) -> list[dict[str, Any]]:
+    """The steps in their order, but with each of the `outlets` right after its last sender."""
+    place = {step["node"]: float(index) for index, step in enumerate(path)}
+    for step in path:
+        if step["node"] in outlets:
+            senders = [place[edge["node"]] for edge in step["predecessors"]]
+            place[step["node"]] = max(senders, default=-1) + 0.5
+    return sorted(path, key=lambda step: place[step["node"]])
 
 
 class WiredScheduler:
