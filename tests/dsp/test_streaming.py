@@ -8,7 +8,7 @@ from timeflux_reliability.dsp.buffers import Blocks, History
 from timeflux_reliability.dsp.filters import CausalFilter, band_sections, notch_sections
 from timeflux_reliability.dsp.glides import Glides
 from timeflux_reliability.dsp.resampling import Resampler
-from timeflux_reliability.dsp.timing import BreakFinder, Schedule, sample_times
+from timeflux_reliability.dsp.timing import BreakFinder, Event, Schedule, sample_times
 from timeflux_reliability.errors import InputError
 
 SAMPLES = np.random.default_rng(0).normal(0, 10, (600, 3))
@@ -105,3 +105,9 @@ def test_a_glide_ends_at_zero_and_leaves_little_in_the_eeg_band(offset):
     assert course[0, 0] == pytest.approx(offset, rel=1e-4)
     assert course[-1, 0] == 0
     assert np.abs(CausalFilter(SECTIONS)(course)).max() < 3
+
+
+def test_only_an_onset_near_its_event_is_taken_for_posix_seconds():
+    onsets = [1_700_000_000 - 2.5, 12.0, 10**400, float("nan"), "late"]
+    read = [Event(1_700_000_000 * 10**9, "cue", {"onset": onset}).onset for onset in onsets]
+    assert read == [onsets[0], None, None, None, None]

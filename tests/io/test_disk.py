@@ -26,6 +26,14 @@ def test_a_full_disk_is_told_once_and_writing_resumes(wait):
     assert queue.problems() == []
 
 
+def test_a_write_that_fails_in_another_way_does_not_end_the_writing():
+    queue, written = disk.DiskQueue(wait=False), []
+    queue.submit("a.csv", lambda: "\ud800".encode())
+    queue.submit("b.csv", lambda: written.append(1))
+    assert queue.finish()
+    assert (written, queue.lost) == ([1], {"a.csv": 1})
+
+
 def test_a_stuck_disk_holds_up_nobody_and_memory_stays_bounded(monkeypatch):
     monkeypatch.setattr(disk, "_CLOSE_SECONDS", 0.05)
     queue, release = disk.DiskQueue(wait=False), threading.Event()

@@ -4,7 +4,7 @@ import pytest
 from timeflux.core.io import Port
 
 from timeflux_reliability.dsp.timing import Event
-from timeflux_reliability.nodes._ports import make_frame, port_events, write_events
+from timeflux_reliability.nodes._ports import as_labels, make_frame, port_events, write_events
 
 
 def test_our_frames_equal_those_of_pandas():
@@ -14,6 +14,11 @@ def test_our_frames_equal_those_of_pandas():
     pd.testing.assert_frame_equal(ours, theirs)
     pd.testing.assert_frame_equal(pd.concat([ours, ours]), pd.concat([theirs, theirs]))
     assert np.shares_memory(ours.values, samples)
+
+
+def test_a_list_of_names_may_be_any_yaml_value():
+    values = [None, "a, b,", ["a", 2], 3, 1.5]
+    assert list(map(as_labels, values)) == [[], ["a", "b"], ["a", "2"], ["3"], ["1.5"]]
 
 
 def test_events_survive_a_port():

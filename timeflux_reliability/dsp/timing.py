@@ -12,6 +12,7 @@ SECOND = 1_000_000_000
 
 # Filters run on across a shorter hole in the time stamps, and start afresh after a longer one.
 BREAK_SECONDS = 0.25
+_DAY = 86_400
 
 Item = TypeVar("Item")
 
@@ -33,6 +34,13 @@ class Event:
     time: int
     label: str
     data: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def onset(self) -> float | None:
+        """`data["onset"]`, if in POSIX seconds as ours are. A marker's may be on any clock."""
+        onset, now = self.data.get("onset"), self.time / SECOND
+        near = isinstance(onset, float | int) and now - _DAY < onset < now + _DAY
+        return onset if near else None
 
 
 class BreakFinder:

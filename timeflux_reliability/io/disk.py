@@ -90,6 +90,10 @@ class DiskQueue:
             job.write()
         except OSError as error:
             self._lose(job, error.strerror or str(error))
+        except Exception as error:
+            if self._thread is None:
+                raise
+            self._lose(job, repr(error))  # the thread must live on for the other files
 
     def _lose(self, job: _Job, cause: str) -> None:
         with self._lock:

@@ -23,7 +23,6 @@ from timeflux_reliability.io.text import csv_safe
 
 _LIBRARIES = ("timeflux", "numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "mne", "pylsl")
 _EVENTS_HEADER = b"time,label,data\n"
-_DAY = 86400
 _CLEAN_BATCH = SECOND  # opening the file for each chunk would cost as much as repairing it
 
 
@@ -145,9 +144,8 @@ class RunFiles:
             self._disk.submit("clean_raw.fif", write, len(times), samples.nbytes)
 
     def _relative(self, event: Event) -> RunEvent:
-        data, onset = event.data, event.data.get("onset")
-        # A marker's own `onset` may be on any clock; ours are POSIX seconds, near the event.
-        if isinstance(onset, float | int) and abs(onset - event.time / SECOND) < _DAY:
+        data = event.data
+        if (onset := event.onset) is not None:
             data = {**data, "onset": round(onset - self._origin / SECOND, 6) + 0.0}
         return RunEvent(round((event.time - self._origin) / SECOND, 6), event.label, data)
 

@@ -28,3 +28,8 @@ def channel_entries(
             }
         entries.append(entry)
     return entries
+
+
+def stream_unit(declared: str) -> str:
+    """A channel's unit by name, which mne-lsl gives as a power of ten of volts."""
+    return {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}.get(declared, declared)

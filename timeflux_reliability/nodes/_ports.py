@@ -130,5 +130,9 @@ def as_labels(value: str | int | Iterable[str | int] | None) -> list[str]:
     """A parameter that lists names, written as a YAML list or as text with commas."""
     if value is None:
         return []
-    parts = str(value).split(",") if isinstance(value, str | int) else value
+    parts = (
+        str(value).split(",")
+        if isinstance(value, str) or not isinstance(value, Iterable)
+        else value
+    )
     return [str(part).strip() for part in parts if str(part).strip()]

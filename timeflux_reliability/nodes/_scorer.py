@@ -18,12 +18,12 @@ class ScorerNode(SignalNode):
         self._models: Schedule[BaselineModel] = Schedule()
         self._exclusions = Exclusions()
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        """Build the metric for these EEG channels. Unknown positions are NaN."""
+    def make_scorer(self, layout: Layout) -> Scorer:
+        """Build the metric from `layout.names`, `.rate` and, if need be, `.positions`."""
         raise NotImplementedError
 
     def start(self, layout: Layout) -> None:
-        self._scorer = self.make_scorer(layout.names, layout.rate, layout.positions)
+        self._scorer = self.make_scorer(layout)
 
     def hear(self, event: Event) -> None:
         """Take one event from the `events` ports."""

@@ -4,7 +4,7 @@ from timeflux.core.node import Node
 
 from timeflux_reliability.decoders.live.selection import Selector, probability_of
 from timeflux_reliability.dsp.timing import Event
-from timeflux_reliability.errors import InputError, require_number
+from timeflux_reliability.errors import InputError, require_number, require_whole
 from timeflux_reliability.nodes._ports import read_events, write_events
 
 
@@ -51,7 +51,7 @@ class ItemSelector(Node):
     ) -> None:
         self._target = str(target)
         if repetitions is not None:
-            repetitions = int(require_number("repetitions", repetitions, 2, 1000))
+            repetitions = require_whole("repetitions", repetitions, 2, 1000)
         self._selector = Selector(
             self._target,
             repetitions,

@@ -6,7 +6,7 @@ from timeflux_reliability.dsp.filters import CausalFilter, band_sections, notch_
 from timeflux_reliability.dsp.names import canonical_name
 from timeflux_reliability.dsp.resampling import Resampler
 from timeflux_reliability.dsp.timing import BreakFinder
-from timeflux_reliability.errors import InputError, near_match, require_number
+from timeflux_reliability.errors import InputError, near_match, require_number, require_whole
 from timeflux_reliability.nodes._ports import Chunk, as_labels, make_frame
 from timeflux_reliability.nodes._signal import Layout, SignalNode
 
@@ -85,7 +85,7 @@ class BandPass(_Filter):
         self._high = None if high is None else require_number("high", high, low=0.001)
         if self._low and self._high and self._low >= self._high:
             raise InputError(f"low ({self._low:g} Hz) must be below high ({self._high:g} Hz).")
-        self._order = int(require_number("order", order, 1, 12))
+        self._order = require_whole("order", order, 1, 12)
         edges = f"{self._low or 0:g}-{self._high or np.inf:g}"
         super().__init__(f"band-pass {edges} Hz, order {self._order}", rate)
 

@@ -30,9 +30,9 @@ class JointScorer(ScorerNode):
           class: JointScorer
     """
 
-    def start(self, layout: Layout) -> None:
-        # Not through `make_scorer`: this metric needs no positions, which are slow to load.
-        self._scorer = self._metric = JointMetric(layout.names, layout.rate)
+    def make_scorer(self, layout: Layout) -> JointMetric:
+        self._metric = JointMetric(layout.names, layout.rate)
+        return self._metric
 
     def hear(self, event: Event) -> None:
         super().hear(event)

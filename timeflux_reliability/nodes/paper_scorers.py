@@ -1,12 +1,11 @@
 """The scorer nodes for the five metrics of Sagha, Perdikis, Millan and Chavarriaga (2015)."""
 
-import numpy as np
-
 from timeflux_reliability.channels import paper
 from timeflux_reliability.channels.paper.neighbours import require_radius
 from timeflux_reliability.channels.paper.scorer import require_window
 from timeflux_reliability.channels.verdict import Scorer
 from timeflux_reliability.nodes._scorer import ScorerNode
+from timeflux_reliability.nodes._signal import Layout
 
 
 class DistanceScorer(ScorerNode):
@@ -42,8 +41,10 @@ class DistanceScorer(ScorerNode):
         self._window = require_window(window)
         self._radius = require_radius(radius)
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        return paper.DistanceMetric(names, rate, positions, self._window, self._radius)
+    def make_scorer(self, layout: Layout) -> Scorer:
+        return paper.DistanceMetric(
+            layout.names, layout.rate, layout.positions, self._window, self._radius
+        )
 
 
 class InformationScorer(ScorerNode):
@@ -76,8 +77,8 @@ class InformationScorer(ScorerNode):
         super().__init__(rate)
         self._window = require_window(window)
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        return paper.InformationMetric(names, rate, positions, self._window)
+    def make_scorer(self, layout: Layout) -> Scorer:
+        return paper.InformationMetric(layout.names, layout.rate, layout.positions, self._window)
 
 
 class LaplacianScorer(ScorerNode):
@@ -112,8 +113,10 @@ class LaplacianScorer(ScorerNode):
         self._window = require_window(window)
         self._radius = require_radius(radius)
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        return paper.LaplacianMetric(names, rate, positions, self._window, self._radius)
+    def make_scorer(self, layout: Layout) -> Scorer:
+        return paper.LaplacianMetric(
+            layout.names, layout.rate, layout.positions, self._window, self._radius
+        )
 
 
 class StatisticsScorer(ScorerNode):
@@ -147,8 +150,8 @@ class StatisticsScorer(ScorerNode):
         super().__init__(rate)
         self._window = require_window(window)
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        return paper.StatisticsMetric(names, rate, positions, self._window)
+    def make_scorer(self, layout: Layout) -> Scorer:
+        return paper.StatisticsMetric(layout.names, layout.rate, layout.positions, self._window)
 
 
 class OffsetScorer(ScorerNode):
@@ -181,5 +184,5 @@ class OffsetScorer(ScorerNode):
         super().__init__(rate)
         self._window = require_window(window)
 
-    def make_scorer(self, names: list[str], rate: float, positions: np.ndarray) -> Scorer:
-        return paper.OffsetMetric(names, rate, positions, self._window)
+    def make_scorer(self, layout: Layout) -> Scorer:
+        return paper.OffsetMetric(layout.names, layout.rate, layout.positions, self._window)

@@ -13,7 +13,7 @@ from scipy.signal.windows import dpss
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from timeflux_reliability.errors import InputError, require_choice, require_number
+from timeflux_reliability.errors import InputError, require_choice, require_number, require_whole
 from timeflux_reliability.trials.epochs import as_epochs, centred, segment_means
 from timeflux_reliability.trials.outliers import delta_index, mahalanobis_distance, robust_norms
 
@@ -210,7 +210,7 @@ class DeltaRanker(Ranker):
 
     def _score(self, measures: np.ndarray, used: np.ndarray) -> np.ndarray:
         points, among = (m[:, used].reshape(len(m), -1) for m in (measures, self.waveforms_))
-        k = int(require_number("neighbours", self.neighbours, low=1))
+        k = require_whole("neighbours", self.neighbours, low=1)
         return delta_index(points, among, k) / np.sqrt(points.shape[1])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from timeflux_reliability.dsp.names import channel_kind, unique_names
 from timeflux_reliability.io.live.layout import Header
 from timeflux_reliability.io.lsl.library import load_pylsl
-from timeflux_reliability.io.stream_description import printable
+from timeflux_reliability.io.stream_description import printable, stream_unit
 
 FORMAT = 1
 # Source ids are visible without connecting, so they tell our own streams from an amplifier's.
@@ -59,7 +59,7 @@ def read_header(info: Any) -> Header:
     header = Header(info.name(), info.nominal_srate(), unique_names(labels or [""] * count))
     for name, channel in zip(header.names, channels, strict=False):
         if unit := _text(channel, "unit"):
-            header.units[name] = _UNIT_EXPONENTS.get(unit, unit)
+            header.units[name] = stream_unit(unit)
         if (kind := channel_kind(_text(channel, "type"))) != "eeg":
             header.kinds[name] = kind
     note = _note(info)
@@ -70,10 +70,6 @@ def read_header(info: Any) -> Header:
     if note.get("format") == FORMAT:
         header.positions = _positions(header.names, channels)
     return header
-
-
-# mne-lsl gives a unit as a power of ten of volts.
-_UNIT_EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 
 def _channels(info: Any) -> Iterator[Any]:

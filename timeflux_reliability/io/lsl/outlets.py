@@ -3,7 +3,6 @@
 import atexit
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -95,6 +94,6 @@ class EventOutlet:
 
     def push(self, event: Event) -> None:
         """Send an event. An `onset` in its data is in LSL time too, like its stamp."""
-        if isinstance(onset := event.data.get("onset"), Real):
+        if (onset := event.onset) is not None:
             event = replace(event, data={**event.data, "onset": onset - utc_offset() / SECOND})
         self.outlet.push_sample([encode_event(event)], (event.time - utc_offset()) / SECOND)

@@ -22,11 +22,11 @@ from timeflux_reliability.io.recordings.options import ReadOptions
 from timeflux_reliability.io.recordings.spool import Spool
 from timeflux_reliability.io.recordings.timeline import Timeline, from_stamps
 from timeflux_reliability.io.recordings.xdf_file import Header, XdfFile, synchronised
+from timeflux_reliability.io.stream_description import stream_unit
 from timeflux_reliability.io.text import MANY, listing
 from timeflux_reliability.io.xdf_writer import FORMAT
 
 _EEG_TYPES = ("eeg", "exg")
-_UNIT_EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as mne-lsl gives units
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -127,7 +127,7 @@ def _read_foreign(file: XdfFile, signal: Header, options: ReadOptions) -> Conten
         names,
         from_stamps(lambda: iter([stamps]), samples.count, signal.rate, options.rate),
         samples.read,
-        units={name: _UNIT_EXPONENTS.get(unit, unit) for name, unit in units.items()},
+        units={name: stream_unit(unit) for name, unit in units.items()},
         kinds={name: kind for name, kind in kinds.items() if kind != "eeg"},
         positions=fit_to_head({name: _location(entry) for name, entry in channels.items()}),
         notes=[f"Stream: {_describe([signal])} (--stream overrides).", *file.notes],
