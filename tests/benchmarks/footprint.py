@@ -1,5 +1,6 @@
 """Memory and start-up time of the command."""
 
+import json
 import subprocess
 import tempfile
 import time
@@ -13,6 +14,7 @@ from tests.benchmarks.signals import SETTLED, simulate
 from tests.benchmarks.tables import against
 from tests.support.commands import COMMAND
 from tests.support.waiting import wait_for
+from timeflux_reliability.io.lsl.library import to_lsl_time
 
 _FLAT = 1.05
 _LOW_RATE = 128
@@ -72,12 +74,14 @@ def _replay_peak(eeg, repeats):
 
 def startup(quick):
     """Wall time from the command's start: the median of several, with warm file caches."""
-    eeg = simulate(64, 512, 10)
-    for title, measure, target in [
-        ("`--help`", _help, 0.3),
-        ("`run monitor`, until samples have passed the graph", lambda: _first_samples(eeg), 3),
+    eeg, runs = simulate(64, 512, 10), 3 if quick else 8
+    helped = np.median([_help() for _ in range(runs)][1:])
+    reading, passed = np.median([_first_samples(eeg) for _ in range(runs)][1:], axis=0)
+    for title, seconds, target in [
+        ("`--help`", helped, 0.3),
+        ("`run monitor`, until it reads the stream", reading, 3),
+        ("The same, until those samples have passed the graph", passed, 3),
     ]:
-        seconds = np.median([measure() for _ in range(3 if quick else 8)][1:])
         yield against(title, f"{seconds:.2f} s", f"{target} s", seconds <= target)
 
 
@@ -88,7 +92,7 @@ def _help():
 
 
 def _first_samples(eeg):
-    """The writer is the graph's last node, and opens its recording with the first samples."""
+    """When the first sample that the run recorded was sent, and when the recording began."""
     amplifier, start = Amplifier(eeg), time.perf_counter()
 
     def send_due():
@@ -97,6 +101,8 @@ def _first_samples(eeg):
 
     with command("run", "monitor", "--out", "run") as (_, folder):
         wait_for((folder / "run" / "recording.xdf").exists, send_due)
-        seconds = time.perf_counter() - start
+        passed = time.perf_counter() - start
+        wait_for((folder / "run" / "run.json").exists)
+        origin = json.loads((folder / "run" / "run.json").read_text())["origin"]
     amplifier.close()
-    return seconds
+    return float(to_lsl_time(origin)) - amplifier.signal.start, passed

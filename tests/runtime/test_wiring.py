@@ -1,9 +1,11 @@
+import pytest
 from timeflux.core.graph import Graph
 from timeflux.core.node import Node
 from timeflux.core.scheduler import Scheduler
 
 from tests.support.commands import graph, node
-from timeflux_reliability.runtime.wiring import WiredScheduler, outlets_first
+from timeflux_reliability.runtime.app import load_app
+from timeflux_reliability.runtime.wiring import WiredScheduler, stock_path, wired_path
 
 
 class Sender(Node):
@@ -54,7 +56,17 @@ def test_every_node_sees_what_it_would_under_the_stock_scheduler():
     assert seen_under(WiredScheduler) == stock
 
 
-def test_an_outlet_ticks_as_soon_as_all_its_senders_have():
-    senders = {"a": "", "b": "a", "c": "b", "d": "c", "X": "a", "Y": "ac"}
-    path = [{"node": n, "predecessors": [{"node": s} for s in own]} for n, own in senders.items()]
-    assert "".join(step["node"] for step in outlets_first(path, {"X", "Y"})) == "aXbcYd"
+def wires(path):
+    keys = ("node", "src_port", "dst_port")
+    return {(step["node"], *map(e.get, keys)) for step in path for e in step["predecessors"]}
+
+
+@pytest.mark.parametrize("name", ["monitor", "motor_imagery", "p300", "errp", "mrd"])
+def test_our_path_has_the_stock_wires_with_senders_first_and_the_signal_out_at_once(name):
+    (shipped,) = load_app(name, {}).graphs
+    path = wired_path(shipped)
+    order = [step["node"] for step in path]
+    assert sorted(order) == sorted(step["node"] for step in stock_path(shipped))
+    assert wires(path) == wires(stock_path(shipped))
+    assert all(order.index(sender) < order.index(own) for own, sender, *_ in wires(path))
+    assert order.index("eeg_out") == order.index("repair") + 1

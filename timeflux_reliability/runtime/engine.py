@@ -1,4 +1,4 @@
-"""Runs one graph in this process, on Timeflux's own worker and scheduler."""
+"""Runs one graph in this process, on Timeflux's scheduler."""
 
 import logging
 import os
@@ -12,11 +12,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
-from timeflux.core.exceptions import ValidationError, WorkerInterrupt, WorkerLoadError
+from timeflux.core.exceptions import ValidationError, WorkerInterrupt
 from timeflux.core.node import Node
 from timeflux.core.registry import Registry
 from timeflux.core.scheduler import Scheduler
-from timeflux.core.worker import Worker
 
 from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError
@@ -24,9 +23,9 @@ from timeflux_reliability.io.run_files import Provenance
 from timeflux_reliability.nodes._ports import port_events, read_events
 from timeflux_reliability.nodes._source import Source
 from timeflux_reliability.runtime.app import App
-from timeflux_reliability.runtime.catalogue import is_ours
+from timeflux_reliability.runtime.catalogue import is_ours, node_class
 from timeflux_reliability.runtime.structure import Graph
-from timeflux_reliability.runtime.wiring import WiredScheduler, outlets_first
+from timeflux_reliability.runtime.wiring import WiredScheduler, stock_path, wired_path
 
 POLL_SECONDS = 0.001
 _IDLE_TICK_SECONDS = 0.05
@@ -74,6 +73,7 @@ class GraphRunner:
         self._nodes: dict[str, Node] = {}
         self._sources: list[Source] = []
         self._origin: int | None = None
+        self._all_ours = all(map(is_ours, graph["nodes"]))
         self.stopping = False
         self.ticking = True
 
@@ -85,7 +85,8 @@ class GraphRunner:
         """Run to the end: at the graph's rate, or if not `paced` as fast as `hold` allows."""
         with _logs_to(self._listener), ExitStack() as cleanup:
             try:
-                path, _ = _Worker(self._graph, self._nodes).load()
+                path = (wired_path if self._all_ours else stock_path)(self._graph)
+                self._build([step["node"] for step in path])
                 cleanup.enter_context(threadpool_limits(1))
                 self._tick_until_end(path, paced, hold)
             except WorkerInterrupt:
@@ -99,6 +100,19 @@ class GraphRunner:
                     for node in reversed(self._nodes.values()):
                         terminating.callback(node.terminate)
 
+    def _build(self, order: list[str]) -> None:
+        """Each node is kept as it is built, to be terminated even if a later one fails."""
+        Registry.rate = self._graph["rate"]
+        nodes = {node["id"]: node for node in self._graph["nodes"]}
+        for name in order:
+            try:
+                self._nodes[name] = node_class(nodes[name])(**nodes[name]["params"])
+            # Stock nodes refuse a parameter with any of these.
+            except (TypeError, ValueError, OSError, ValidationError, WorkerInterrupt) as error:
+                raise InputError(f"Node {name!r}: {error}") from error
+            except Exception as error:
+                raise RuntimeError(f"Node {name!r} could not be built: {error!r}") from error
+
     def _tick_until_end(self, path: list[dict[str, Any]], paced: bool, hold: Hold | None) -> None:
         ours = {
             node["id"]: self._nodes[node["id"]] for node in self._graph["nodes"] if is_ours(node)
@@ -107,11 +121,8 @@ class GraphRunner:
         for node in ours.values():
             if hasattr(node, "_provenance"):
                 node._provenance = self._provenance
-        all_ours = len(ours) == len(self._nodes)
+        all_ours = self._all_ours
         schedule = WiredScheduler if all_ours else partial(Scheduler, rate=0)
-        if all_ours:  # so that what is published waits for no recorder and no dashboard
-            outlets = [node["id"] for node in self._graph["nodes"] if is_ours(node, "LslOutput")]
-            path = outlets_first(path, outlets)
         first = [step for step in path if self._nodes[step["node"]] in self._sources]
         sources = schedule(first, self._nodes)
         others = schedule([step for step in path if step not in first], self._nodes)
@@ -176,26 +187,6 @@ class GraphRunner:
                     if isinstance(error, InputError | ValidationError):
                         raise InputError(f"Node {name!r}: {error}") from error
                     raise RuntimeError(f"Node {name!r} failed: {error!r}") from error
-
-
-class _Worker(Worker):
-    """Keeps each node as it is built, to terminate it even if a later constructor fails."""
-
-    def __init__(self, graph: Graph, built: dict[str, Node]) -> None:
-        super().__init__(graph)
-        self._built = built
-
-    def _load_node(self, node: dict[str, Any], nid: str) -> Node:
-        try:
-            self._built[nid] = super()._load_node(node, nid)
-        except WorkerLoadError as error:
-            raise InputError(str(error)) from error
-        # Stock nodes refuse a parameter with any of these.
-        except (ValueError, OSError, ValidationError, WorkerInterrupt) as error:
-            raise InputError(f"Node {nid!r}: {error}") from error
-        except Exception as error:
-            raise RuntimeError(f"Node {nid!r} could not be built: {error!r}") from error
-        return self._built[nid]
 
 
 class _LogForwarder(logging.Handler):

@@ -1,25 +1,44 @@
-"""Timeflux's scheduler, without its work on every tick of finding ports by name."""
+"""The order in which nodes tick, and a scheduler that need not find ports by name each time."""
 
 import re
-from collections.abc import Container
+from graphlib import TopologicalSorter
 from typing import Any
 
 from timeflux.core.io import Port
 from timeflux.core.node import Node
 from timeflux.core.scheduler import Scheduler
 
+from timeflux_reliability.runtime.catalogue import is_ours
+from timeflux_reliability.runtime.structure import Graph
+
 # Numbered ports are made and removed on each tick, and a wildcard may match them.
 _CHANGING = re.compile(r"(_[0-9]+|\*)$")
 
 
-def outlets_first(path: list[dict[str, Any]], outlets: Container[str]) -> list[dict[str, Any]]:
-    """The steps in their order, but with each of the `outlets` right after its last sender."""
-    place = {step["node"]: float(index) for index, step in enumerate(path)}
-    for step in path:
-        if step["node"] in outlets:
-            senders = [place[edge["node"]] for edge in step["predecessors"]]
-            place[step["node"]] = max(senders, default=-1) + 0.5
-    return sorted(path, key=lambda step: place[step["node"]])
+def stock_path(graph: Graph) -> list[dict[str, Any]]:
+    """Timeflux's own order, on which a node that changes its input may depend."""
+    from timeflux.core.graph import Graph as StockGraph  # NetworkX takes a second to import
+
+    return StockGraph(graph).traverse()
+
+
+def wired_path(graph: Graph) -> list[dict[str, Any]]:
+    """The same steps for nodes of ours. An outlet comes right after its last sender."""
+    edges: dict[str, list[dict[str, str]]] = {node["id"]: [] for node in graph["nodes"]}
+    for edge in graph["edges"]:
+        (sender, output), (receiver, port) = _end(edge["source"], "o"), _end(edge["target"], "i")
+        edges[receiver].append({"node": sender, "src_port": output, "dst_port": port})
+    senders = {name: [edge["node"] for edge in own] for name, own in edges.items()}
+    order = list(TopologicalSorter(senders).static_order())
+    for outlet in (node["id"] for node in graph["nodes"] if is_ours(node, "LslOutput")):
+        order.remove(outlet)
+        order.insert(max(map(order.index, senders[outlet]), default=-1) + 1, outlet)
+    return [{"node": name, "predecessors": edges[name]} for name in order]
+
+
+def _end(text: str, side: str) -> tuple[str, str]:
+    node, colon, port = text.partition(":")
+    return node, f"{side}_{port}" if colon else side
 
 
 class WiredScheduler:
