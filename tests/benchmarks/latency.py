@@ -38,6 +38,7 @@ def _decoding(seconds, refits):
         parts = []
         for _ in range(refits):
             rig.rush(rig.amplifier.seconds + _BETWEEN_REFITS)
+            rig.play(0.5, CHUNK)  # the decoder works off what was rushed in
             rig.amplifier.mark("recalibrate")
             parts += _play_until(rig, "recalibrated")
         delays, shares = zip(*parts, strict=True)

@@ -91,7 +91,8 @@ class MemorySource(Source):
 def whole_graph(eeg, chunk):
     """Every node of a live run but LslInput: guard, recorder, tables, outlets and dashboard."""
     app = session.load("monitor", {"DASHBOARD_PORT": "0"}, session.ignore)
-    source = patch.object(nodes, "LslInput", lambda **_: MemorySource(eeg, chunk))
+    rewiring.find_source(app)[1]["params"] = {"eeg": eeg, "chunk": chunk}
+    source = patch.object(nodes, "LslInput", MemorySource)
     with source, tempfile.TemporaryDirectory() as folder:
         return _meter(app, Path(folder), eeg, chunk)
 

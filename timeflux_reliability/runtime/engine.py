@@ -7,7 +7,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from timeflux.core.node import Node
 from timeflux.core.registry import Registry
 from timeflux.core.scheduler import Scheduler
 
+from timeflux_reliability.dsp.background import RIGHT_OF_WAY
 from timeflux_reliability.dsp.timing import SECOND, Event
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.io.run_files import Provenance
@@ -136,7 +137,8 @@ class GraphRunner:
             fresh = self._has_news()
             # Our nodes run on stream time: between chunks an occasional tick is enough.
             if fresh or not all_ours or start - ticked >= _IDLE_TICK_SECONDS:
-                others.next()
+                with RIGHT_OF_WAY if paced else nullcontext():
+                    others.next()
                 self._tell_events(ours)
                 ticked = start
             if self._sources and start - told >= _PROGRESS_SECONDS:

@@ -1,12 +1,14 @@
 """What happens inside the process of one graph."""
 
 import _thread
+import gc
 import multiprocessing
 import os
 import queue
 import signal
 import sys
 import threading
+import time
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -26,6 +28,7 @@ TERMINATE_SECONDS = 30.0
 _BLOCKED_SECONDS = 0.5
 # Python's 5 ms would let a fit on another thread hold up the signal at every NumPy call.
 _SWITCH_SECONDS = 0.0002
+_LOADING_SECONDS = 15.0
 _MAX_UNSENT = 10_000
 
 
@@ -46,6 +49,7 @@ def work(app: App, graph: Graph, provenance: Provenance, parent: Connection) -> 
     os.environ.update(app.variables)
     app.make_importable()
     sys.setswitchinterval(_SWITCH_SECONDS)
+    threading.Thread(target=_freeze_what_loads, daemon=True).start()
     outbox = _Outbox(parent)
     runner = GraphRunner(graph, provenance, outbox.put)
     _Watchdog(runner, parent, FLUSH_SECONDS if has_source(graph) else _BLOCKED_SECONDS).start()
@@ -59,6 +63,17 @@ def work(app: App, graph: Graph, provenance: Provenance, parent: Connection) -> 
     except Exception:
         ending = Ended(traceback.format_exc())
     outbox.close(ending)
+
+
+def _freeze_what_loads() -> None:
+    """Hide the libraries from the garbage collector, which stops a tick for 0.1 s to scan them.
+
+    Some load in the background, so this goes on for a while.
+    """
+    deadline = time.monotonic() + _LOADING_SECONDS
+    while time.monotonic() < deadline:
+        gc.freeze()
+        time.sleep(0.25)
 
 
 class _Outbox:

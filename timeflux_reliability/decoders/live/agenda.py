@@ -1,5 +1,6 @@
 """Runs tasks in the order of stream time, whatever order and chunks they arrived in."""
 
+import math
 from bisect import insort
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -29,6 +30,8 @@ class Agenda:
     def __init__(self) -> None:
         self._tasks: list[_Task] = []
         self._awaited: tuple[Future, int] | None = None
+        self._behind = False
+        self._added = 0
         self.now = 0
 
     def __len__(self) -> int:
@@ -43,10 +46,16 @@ class Agenda:
         give_up: Callable[[], None] | None = None,
     ) -> None:
         """Have `run` called at `time`, or else `give_up` if it has had to wait too long."""
+        self._added += 1
         insort(self._tasks, _Task(time, run, needs, give_up), key=lambda task: task.time)
 
     def advance(self, clock: int, block: bool) -> int:
-        """Run what is due; return the time up to which all is done. `block` waits for any work."""
+        """Run what is due; return the time up to which all is done. `block` waits for any work.
+
+        What queued up behind late work is caught up a task a call, so that no tick is long.
+        """
+        allowance = self._added + 1 if self._behind and not block else math.inf
+        self._added = 0
         while self._tasks and self._tasks[0].time <= clock:
             task = self._tasks[0]
             work = task.needs
@@ -54,9 +63,14 @@ class Agenda:
                 work.exception()
             elif work is not None and not work.done() and self._waits(work, clock):
                 self._thin_out(clock - nanoseconds(LONGEST_WAIT_SECONDS))
+                self._behind = True
                 return task.time
+            if not allowance:
+                return task.time
+            allowance -= 1
             self.now = self._tasks.pop(0).time
             task.run()
+        self._behind = False
         return clock
 
     def finish(self) -> None:

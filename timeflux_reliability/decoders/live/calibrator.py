@@ -180,7 +180,7 @@ class Calibrator:
                 self._start(request, partial(refit, old, without, self.recipe))
 
     def _start(self, request: _Request, work: Callable[[], Revision]) -> None:
-        now, future = self._agenda.now, in_background(work)
+        now, future = self._agenda.now, in_background(work, give_way=True)
         self._busy = True
         if self.current is None:
             # No decoder could serve meanwhile, so trials wait for the fit and for nothing more.

@@ -126,6 +126,7 @@ class Connection:
         except self._failures as error:
             raise ConnectionLostError from error
         if len(stamps) and self._is_signal:
+            time.sleep(0)  # liblsl woke us at a chunk's first sample: let it queue the rest
             # A pull that meets the end of the stream discards what it has read so far.
             with suppress(*self._failures):
                 more_values, more_stamps = self._inlet.pull_chunk(0.0, _MOST_A_PULL)
