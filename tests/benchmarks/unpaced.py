@@ -91,8 +91,12 @@ class MemorySource(Source):
 def whole_graph(eeg, chunk):
     """Every node of a live run but LslInput: guard, recorder, tables, outlets and dashboard."""
     app = session.load("monitor", {"DASHBOARD_PORT": "0"}, session.ignore)
-    rewiring.find_source(app)[1]["params"] = {"eeg": eeg, "chunk": chunk}
-    source = patch.object(nodes, "LslInput", MemorySource)
+
+    class StandIn(MemorySource):
+        def __init__(self, **_):
+            super().__init__(eeg, chunk)
+
+    source = patch.object(nodes, "LslInput", StandIn)
     with source, tempfile.TemporaryDirectory() as folder:
         return _meter(app, Path(folder), eeg, chunk)
 
