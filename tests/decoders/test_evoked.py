@@ -100,10 +100,11 @@ def test_xdawn_finds_the_difference_and_not_the_larger_common_response():
 
 
 @pytest.mark.parametrize("artifact", [1, 1000])
-def test_the_batched_logistic_regression_is_scikit_learns(artifact):
+@pytest.mark.parametrize("size", [5, 100])
+def test_the_batched_logistic_regression_is_scikit_learns(artifact, size):
     rng = np.random.default_rng(0)
     labels = (rng.random(80) < 0.2).astype(int)
-    problems = rng.normal(size=(2, 80, 5)) + 2 * labels[:, None] + 7
+    problems = rng.normal(size=(2, 80, size)) + 2 * labels[:, None] + 7
     problems[1, 3] *= artifact
     found = zip(*logistic_regressions(problems, labels, 0.01), strict=True)
     for features, (weights, offset) in zip(problems, found, strict=True):

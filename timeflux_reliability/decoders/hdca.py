@@ -43,6 +43,10 @@ def logistic_regressions(
     scale = np.sqrt(features.var(axis=1).mean(axis=1, keepdims=True))
     scale[scale == 0] = 1
     design = np.dstack([(features - mean) / scale[:, None], np.ones((problems, trials))])
+    basis = np.eye(size)
+    if trials < size:  # the weights then lie in the span of the trials, a smaller problem
+        basis, spanned = np.linalg.qr(design[:, :, :-1].transpose(0, 2, 1))
+        design, size = np.dstack([spanned.transpose(0, 2, 1), design[:, :, -1]]), trials
     across = design.transpose(0, 2, 1)
     importance = (trials / 2 / np.bincount(codes))[codes, None]
     ridge = np.diag([penalty] * size + [1e-9])
@@ -50,14 +54,15 @@ def logistic_regressions(
     for _ in range(_MOST_STEPS):
         chances = expit(design @ solution)
         gradient = across @ (importance * (chances - codes[:, None])) + ridge @ solution
-        curvature = across @ (importance * chances * (1 - chances) * design) + ridge
+        weighted = np.sqrt(importance * chances * (1 - chances)) * design
+        curvature = weighted.transpose(0, 2, 1) @ weighted + ridge  # symmetric: half the work
         step = np.linalg.solve(curvature, gradient)
         # One huge artefact can make a full step overshoot.
         reach = np.sqrt(np.mean((design @ step) ** 2, axis=1, keepdims=True))
         solution -= step / np.maximum(reach / 2, 1)
         if reach.max() < _TOLERANCE:
             break
-    weights = solution[:, :-1, 0] / scale
+    weights = (basis @ solution[:, :-1])[:, :, 0] / scale
     return weights, solution[:, -1, 0] - (weights * mean[:, 0]).sum(axis=1)
 
 
@@ -66,9 +71,10 @@ def _learn(features: np.ndarray, codes: np.ndarray, penalty: float) -> HdcaRule:
     spatial = logistic_regressions(segments, codes, penalty)[0]
     outputs = np.einsum("sec,sc->es", segments, spatial)
     [temporal], [offset] = logistic_regressions(outputs[None], codes, penalty)
+    # A pattern is the covariance of a segment's channels with its output.
     patterns = [
-        patterns_of(weights[None], np.atleast_2d(np.cov(segment.T)))
-        for weights, segment in zip(spatial, segments, strict=True)
+        patterns_of(output[None] - output.mean(), segment)
+        for output, segment in zip(outputs.T, segments, strict=True)
     ]
     return HdcaRule(spatial, np.vstack(patterns), temporal, offset)
 

@@ -1,7 +1,7 @@
 """Cross-validated AUC as more and more epochs are removed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
@@ -119,6 +119,7 @@ class Splitter:
     measures: np.ndarray
     ranker: Ranker | None
     largest: float
+    _ranked: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     def splits(
         self, order: np.ndarray, share: float, removal: str, size: str
@@ -135,9 +136,10 @@ class Splitter:
     def _thin(self, trials: np.ndarray, share: float, size: str) -> np.ndarray:
         kept = trials
         if self.ranker is not None:
-            measures = self.measures[trials]
-            scores = self.ranker.fit_measures(measures).score_measures(measures)
-            kept = trials[keep_mask(scores, self.labels[trials], share)]
+            if (key := trials.tobytes()) not in self._ranked:  # every share ranks the same trials
+                measures = self.measures[trials]
+                self._ranked[key] = self.ranker.fit_measures(measures).score_measures(measures)
+            kept = trials[keep_mask(self._ranked[key], self.labels[trials], share)]
         if size == "dynamic":
             return kept
         # The first of the random order, in the classes' proportions.
