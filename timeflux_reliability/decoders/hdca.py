@@ -14,6 +14,7 @@ from timeflux_reliability.errors import require_number, require_whole
 from timeflux_reliability.trials.epochs import segment_means
 
 _MOST_STEPS = 50
+_SAFE_REACH = 1.0
 _TOLERANCE = 1e-3  # of the last step, in log odds; what is left after it is far smaller
 
 
@@ -46,24 +47,43 @@ def logistic_regressions(
     basis = np.eye(size)
     if trials < size:  # the weights then lie in the span of the trials, a smaller problem
         basis, spanned = np.linalg.qr(design[:, :, :-1].transpose(0, 2, 1))
-        design, size = np.dstack([spanned.transpose(0, 2, 1), design[:, :, -1]]), trials
+        design = np.dstack([spanned.transpose(0, 2, 1), design[:, :, -1]])
+    solution = _newton(design, codes, penalty)
+    weights = (basis @ solution[:, :-1])[:, :, 0] / scale
+    return weights, solution[:, -1, 0] - (weights * mean[:, 0]).sum(axis=1)
+
+
+def _newton(design: np.ndarray, codes: np.ndarray, penalty: float) -> np.ndarray:
+    """(problem, column, 1) coefficients. The last column is the offset's, and has no penalty."""
+    problems, trials, columns = design.shape
     across = design.transpose(0, 2, 1)
     importance = (trials / 2 / np.bincount(codes))[codes, None]
-    ridge = np.diag([penalty] * size + [1e-9])
-    solution = np.zeros((problems, size + 1, 1))
+    ridge = np.diag([penalty] * (columns - 1) + [1e-9])
+    solution = np.zeros((problems, columns, 1))
+    odds, against = np.zeros((problems, trials, 1)), 1 - 2 * codes[:, None]
+
+    def loss(solution: np.ndarray, odds: np.ndarray) -> np.ndarray:
+        misfit = importance.T @ np.logaddexp(0, against * odds)
+        return misfit + ridge.diagonal()[None] @ solution**2 / 2
+
     for _ in range(_MOST_STEPS):
-        chances = expit(design @ solution)
+        chances = expit(odds)
         gradient = across @ (importance * (chances - codes[:, None])) + ridge @ solution
         weighted = np.sqrt(importance * chances * (1 - chances)) * design
         curvature = weighted.transpose(0, 2, 1) @ weighted + ridge  # symmetric: half the work
         step = np.linalg.solve(curvature, gradient)
-        # One huge artefact can make a full step overshoot.
-        reach = np.sqrt(np.mean((design @ step) ** 2, axis=1, keepdims=True))
-        solution -= step / np.maximum(reach / 2, 1)
+        change = design @ step
+        reach = np.sqrt(np.mean(change**2, axis=1, keepdims=True))
+        # One huge artefact can make a full step overshoot, so a long step must lower the loss.
+        while (long := reach > _SAFE_REACH).any():
+            worse = long & (loss(solution - step, odds - change) > loss(solution, odds))
+            if not worse.any():
+                break
+            step, change, reach = (part / (1 + worse) for part in (step, change, reach))
+        solution, odds = solution - step, odds - change
         if reach.max() < _TOLERANCE:
             break
-    weights = (basis @ solution[:, :-1])[:, :, 0] / scale
-    return weights, solution[:, -1, 0] - (weights * mean[:, 0]).sum(axis=1)
+    return solution
 
 
 def _learn(features: np.ndarray, codes: np.ndarray, penalty: float) -> HdcaRule:
