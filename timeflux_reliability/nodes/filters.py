@@ -3,7 +3,7 @@
 import numpy as np
 
 from timeflux_reliability.dsp.filters import CausalFilter, band_sections, notch_sections
-from timeflux_reliability.dsp.names import canonical_name
+from timeflux_reliability.dsp.names import find_name
 from timeflux_reliability.dsp.resampling import Resampler
 from timeflux_reliability.dsp.timing import BreakFinder
 from timeflux_reliability.errors import InputError, near_match, require_number, require_whole
@@ -150,14 +150,14 @@ class Rereference(_Preprocessor):
         self._used: slice | list[int] = slice(None)
         if self._reference == ["average"]:
             return
-        known = [canonical_name(name) for name in layout.names]
+        self._used = []
         for name in self._reference:
-            if canonical_name(name) not in known:
+            if (index := find_name(name, layout.names)) is None:
                 raise InputError(
                     f"The reference channel {name!r} is not among {layout.names}."
                     + near_match(name, layout.names)
                 )
-        self._used = [known.index(canonical_name(name)) for name in self._reference]
+            self._used.append(index)
 
     def transform(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
         eeg = self.layout.eeg(chunk.samples)
