@@ -14,6 +14,13 @@ from timeflux_reliability.studies.framework.jobs import Tables
 FORMAT = 1
 
 
+def _differ(before: Any, now: Any) -> bool:
+    """An option that was added since does not count."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        return any(now.get(name) != value for name, value in before.items())
+    return bool(before != now)
+
+
 class StudyFolder:
     """Takes a new or empty folder, or one that the same study with the same options began."""
 
@@ -32,7 +39,9 @@ class StudyFolder:
             return
         try:
             before = json.loads((self.path / "study.json").read_bytes())
-            changed = [name for name, value in manifest.items() if before[name] != value]
+            # Another release may resume: its jobs have other keys, so no results are mixed.
+            compared = [name for name in manifest if name != "version"]
+            changed = [name for name in compared if _differ(before[name], manifest[name])]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self.path} is not empty, and holds no study to resume. Choose another --out."

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import os
 import traceback
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -91,10 +93,9 @@ class Order:
 
     def key(self) -> str:
         """Changes with anything that could change the result, the files included."""
-        files = [
-            (entry.path, entry.path.stat().st_size, entry.path.stat().st_mtime_ns)
-            for entry in self.job.entries
-        ]
+        named = [Path(value) for value in vars(self.settings).values() if isinstance(value, str)]
+        paths = [entry.path for entry in self.job.entries] + list(filter(os.path.isfile, named))
+        files = [(path, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
         return digest([asdict(self), files])[:24]
 
     def problem(self, reason: str, trace: str = "") -> Problem:
