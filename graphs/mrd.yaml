@@ -35,8 +35,8 @@
 
 graphs:
   - id: mrd
-    # Ticks a second. 0 polls every TIMEFLUX_SLEEP seconds, which `run` sets to 0.001 for the
-    # lowest delay. Without that variable 0 would spin a core, so the stock command gets 100.
+    # Ticks a second. Under `run`, which sets TIMEFLUX_SLEEP, 0 ticks as soon as input arrives.
+    # Without that variable 0 would spin a core, so the stock command gets 100.
     rate: {{ 0 if TIMEFLUX_SLEEP else 100 }}
 
     nodes:

@@ -21,6 +21,21 @@ def test_help_imports_no_heavy_library():
     assert all(name in result.stdout for name in ("demo", "run", "replay", "check", "init"))
 
 
+def test_a_missing_recording_is_refused_before_the_heavy_libraries_load():
+    command = [sys.executable, "-X", "importtime", "-m", "timeflux_reliability"]
+    result = subprocess.run([*command, "replay", "p300", "no.edf"], capture_output=True, text=True)
+    assert (result.returncode, "no such file" in result.stderr) == (2, True)
+    assert "sklearn" not in result.stderr
+
+
+def test_the_monitor_graph_is_built_without_the_slow_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "timeflux_reliability", "check", "monitor"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "timeflux_reliability.channels.joint" in imported
+    assert not imported & {"networkx", "scipy.signal", "scipy.stats", "sklearn", "mne", "aiohttp"}
+
+
 def test_init_copies_a_graph_that_checks_and_never_overwrites(tmp_path):
     assert invoke("init", "monitor").exit_code == 0
     assert "is OK" in invoke("check", "monitor.yaml").stdout
@@ -42,6 +57,7 @@ def test_init_copies_a_graph_that_checks_and_never_overwrites(tmp_path):
     ],
 )
 def test_bad_usage_exits_with_2(tmp_path, arguments, words):
+    (tmp_path / "a.edf").write_text("never read")
     result = invoke(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert words in result.stderr

@@ -179,6 +179,9 @@ def test_feedback_follows_the_task_and_freezes_on_what_cannot_be_trusted():
         assert session.classes[row.argmax()] == path.answers()[onset]["label"]
 
 
+COVARIANCES = {"module": "pyriemann.estimation", "class": "Covariances"}
+
+
 def ours(name, **args):
     return {"module": "timeflux_reliability.decoders", "class": name, "args": args}
 
@@ -217,6 +220,7 @@ def test_a_flood_of_requests_is_reported_and_does_not_hide_the_calibration(monke
         ({"steps": [ours("XdawnBLDA", shrinkage=2)]}, "shrinkage must be"),
         ({"steps": [ours("HDCA", segments=0)]}, "segments must be"),
         ({"steps": [ours("SourceDecoder", regularisation=0)]}, "regularisation must be"),
+        ({"steps": [COVARIANCES | {"args": {"estimater": "oas"}}]}, r"mean 'estimator'\?$"),
         ({"steps": STEPS[:1]}, "one classifier last"),
         ({"load": 3}, "path of a file"),
     ],

@@ -8,6 +8,8 @@ from timeflux_reliability.channels.paper import PAPER_METRICS
 from timeflux_reliability.dsp.positions import locate
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.nodes._ports import make_frame, port_events
+from timeflux_reliability.nodes._scorer import ScorerNode
+from timeflux_reliability.runtime.catalogue import ports_of
 from timeflux_reliability.simulation.subject import Subject
 
 
@@ -40,3 +42,11 @@ def test_each_node_gives_its_metrics_verdicts_on_the_eeg_alone(metric):
 def test_bad_parameters_are_named(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         nodes.DistanceScorer(**settings)
+
+
+def test_a_new_metrics_node_has_the_scorers_ports_without_documenting_them():
+    class LoudScorer(ScorerNode):
+        """Flags the loudest channel."""
+
+    LoudScorer.__module__ = "timeflux_reliability.nodes.loud"
+    assert ports_of(LoudScorer) == ports_of(nodes.JointScorer)

@@ -91,6 +91,7 @@ def print_comparison(folder: Path) -> None:
         rows.append(["Abstentions", *(f"{len(run.abstentions):4}" for run in runs)])
     if rows:
         _print_table(f"{title} (simulated)", ["", "Guarded", "Unguarded"], rows)
+        plain_console().print("The whole run includes the time between and after the faults.")
 
 
 def _print_table(title: str, heads: list[str], rows: list[list[str]]) -> None:

@@ -34,6 +34,11 @@ def replay(
 
     The recording takes the place of the graph's source. No server is started and no outlet opened.
     """
+    from timeflux_reliability.io.recordings import require_file
+
+    for path in [recording, *(calibration or [])]:
+        require_file(path)  # before the seconds that the decoders take to import
+
     from timeflux_reliability.cli.console import Narrator
     from timeflux_reliability.cli.summary import print_summary
     from timeflux_reliability.runtime.replay import replay as replay_graph

@@ -11,7 +11,16 @@ from timeflux_reliability.nodes._signal import Layout, SignalNode
 
 
 class ScorerNode(SignalNode):
-    """Feeds a Scorer with EEG and baselines, and applies the operator's exclusions."""
+    """Feeds a Scorer with EEG and baselines, and applies the operator's exclusions.
+
+    Attributes:
+        i (Port): Continuous broadband EEG.
+        i_model (Port): Models from Baseline.
+        i_events* (Port): The operator's commands.
+        o_deviation (Port): A column an EEG channel; higher is worse.
+        o_reliability (Port): The same shape, from 1 (trusted) to 0.
+        o_events (Port): What the verdicts announce.
+    """
 
     def __init__(self, rate: float | None = None) -> None:
         super().__init__(rate)

@@ -169,13 +169,14 @@ class GraphRunner:
         return False
 
     def _tell_events(self, nodes: dict[str, Node]) -> None:
+        told = []
         for name, node in nodes.items():
             port = node.ports.get("o_events")
             if port is not None and port.data is not None:
                 forwarded = read_events(node) if type(node).__name__ == "Operator" else []
-                for event in port_events(port):
-                    if event not in forwarded:
-                        self._listener(self._happening(name, event))
+                told += [(name, event) for event in port_events(port) if event not in forwarded]
+        for name, event in sorted(told, key=lambda pair: pair[1].time):
+            self._listener(self._happening(name, event))
 
     def _happening(self, name: str, event: Event) -> Happening:
         seconds = None if self._origin is None else (event.time - self._origin) / SECOND

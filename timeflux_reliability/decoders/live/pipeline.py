@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from difflib import get_close_matches
 from importlib import import_module
 from inspect import signature
 from typing import Any
@@ -55,15 +56,24 @@ def _build_step(step: object) -> Any:
         )
     try:
         estimator = kind(**(step.get("args") or {}))
+        _refuse_misspelt(kind, step.get("args") or {})
         # An estimator would look at its arguments only in `fit`, after the whole calibration.
         if hasattr(estimator, "_check_arguments"):
             estimator._check_arguments()
         elif kind.__module__.startswith("sklearn.") and hasattr(kind, "_parameter_constraints"):
             estimator._validate_params()
     except (TypeError, ValueError) as error:
-        problem = str(error).rstrip(".")
-        raise InputError(f"steps: the args of {name} are wrong: {problem}.") from error
+        problem = str(error) + "." * (not str(error).endswith((".", "?")))
+        raise InputError(f"steps: the args of {name} are wrong: {problem}") from error
     return estimator
+
+
+def _refuse_misspelt(kind: type, args: Mapping[str, Any]) -> None:
+    """An estimator that takes any keyword would pass it on, and fail only in `fit`."""
+    known = signature(kind).parameters
+    for key in args.keys() - known.keys():
+        if close := get_close_matches(key, known, n=1, cutoff=0.85):
+            raise InputError(f"it has no argument {key!r}. Did you mean {close[0]!r}?")
 
 
 def require_head_models(

@@ -43,6 +43,13 @@ def open_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
         return Recording(path, contents, options)
 
 
+def require_file(path: str | Path) -> None:
+    """Refuse at once what `open_recording` would not find."""
+    path = Path(os.path.expanduser(path))
+    with reading(path):
+        _check_file(path)
+
+
 def _check_file(path: Path) -> None:
     if path.is_dir():
         raise InputError("it is a folder. Give the recording's file.")
