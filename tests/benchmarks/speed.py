@@ -117,8 +117,12 @@ def paper_metrics(quick):
     """The paper's metrics: CPU time of one update (175 ms of signal) of 64 channels at 512 Hz."""
     eeg = simulate(64, 512, SETTLED + (20 if quick else 100))
     times, learned, settled = eeg.times, BASELINE * 512, SETTLED * 512
-    for name in ("distance", "information"):
-        metric = PAPER_METRICS[name](eeg.names, eeg.rate, locate(eeg.names))
+    for title, name, options in [
+        ("Distance", "distance", {}),
+        ("Distance at radius 2", "distance", {"radius": 2}),
+        ("Information", "information", {}),
+    ]:
+        metric = PAPER_METRICS[name](eeg.names, eeg.rate, locate(eeg.names), **options)
         metric.push(times[:learned], eeg.samples[:learned])
         metric.learn([(0, BASELINE * SECOND)], {})
         metric.push(times[learned:settled], eeg.samples[learned:settled])
@@ -128,4 +132,4 @@ def paper_metrics(quick):
                 costs.append(1e3 * (time.process_time() - start))
                 start = time.process_time()
         measured = f"mean {np.mean(costs):.2f} ms, 99th percentile {np.percentile(costs, 99):.2f}"
-        yield against(name.capitalize(), measured, "5 ms", np.mean(costs) < 5)
+        yield against(title, measured, "5 ms", np.mean(costs) < 5)
