@@ -1,6 +1,7 @@
 """Publishes samples and events, stamped in LSL time. Pushing never waits for a consumer."""
 
 import atexit
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -84,6 +85,8 @@ class SignalOutlet:
     def push(self, times: np.ndarray, samples: np.ndarray) -> None:
         """Send (time, channel) samples, each with its own stamp."""
         self.outlet.push_chunk(samples, to_lsl_time(times).tolist())
+        if self.outlet.have_consumers():
+            time.sleep(0)  # liblsl sends on a thread, which may be waiting for this core
 
 
 class EventOutlet:
