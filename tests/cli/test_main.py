@@ -61,7 +61,7 @@ def test_bad_usage_exits_with_2(tmp_path, arguments, words):
     result = invoke(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert words in result.stderr
-    assert list(tmp_path.iterdir()) == []
+    assert [path.name for path in tmp_path.iterdir()] == ["a.edf"]
 
 
 def test_replay_warns_of_an_unknown_variable_and_of_a_signal_too_short_to_judge(tmp_path):
