@@ -17,7 +17,8 @@ def _classes():
             cls = getattr(package, name)
             prefix = f"{package.__name__.rpartition('.')[2]}.{name}"
             yield prefix
-            for place, parameter in enumerate(signature(cls).parameters):
+            named = [p for p in signature(cls.__init__).parameters if p not in ("args", "kwargs")]
+            for place, parameter in enumerate(named[1:]):
                 yield f"{prefix} argument {place} {parameter}"
             if package is nodes:
                 yield from (f"{prefix} port {port}" for port in sorted(ports_of(cls).names))

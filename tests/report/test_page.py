@@ -29,7 +29,7 @@ def test_a_column_shares_its_decimals_and_missing_numbers_are_dashes(tmp_path):
     assert numbers == ["0.988", "12345", "91.7", "\N{EN DASH}", "3e-07", "2", "25.0", "\N{EN DASH}"]
 
 
-@pytest.mark.parametrize("values", [[0.01, 1000], [2, 6]])
+@pytest.mark.parametrize("values", [[0.01, 1000], [2, 6], [0.2, 0.6]])
 def test_ticks_of_a_logarithmic_axis_are_plain_numbers(values):
     drawn = []
     plot(lambda figure: drawn.extend(figure.subplots().semilogy(values)), "")

@@ -145,11 +145,15 @@ def _spell_out_log_ticks(figure: "Figure") -> None:
     """Matplotlib writes them as mathematics, which is not parsed here."""
     from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
+    class SomeMinorTicks(LogFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return super().__call__(x, pos) and f"{x:g}"
+
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
             axis.set_major_formatter("{x:g}")
         if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-            axis.set_minor_formatter(LogFormatter())
+            axis.set_minor_formatter(SomeMinorTicks())
 
 
 class _Column(NamedTuple):
