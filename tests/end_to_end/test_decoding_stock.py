@@ -82,6 +82,7 @@ def test_the_stock_epoch_node_feeds_our_rejector_and_classifier(clocked):
         wait_until(lambda: tick() or answers)
         built["source"].chunk = RATE
     wait_until(tick)
+    assert built["classifier"]._unpaced == clocked, "the epochs' meta replaced the signal's"
     assert [answer.get("cause") for answer in answers] == [None] * 5 + ["artefact"] + [None] * 8
     assert all(answer["result"] == answer["label"] for answer in answers if "result" in answer)
 

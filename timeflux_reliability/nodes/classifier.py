@@ -213,7 +213,8 @@ class Classifier(Node):
         known = self._reader.setup
         trials = [trial for trial, _ in self._reader.read(self)]
         if known is None and self._reader.setup is not None:
-            self._note_meta(self._reader.meta)
+            if self._layout is None:  # the signal's meta is fuller: the stock Epoch node drops it
+                self._note_meta(self._reader.meta)
             self._adopt_setup(self._reader.setup, min(trial.onset for trial in trials))
             self._saved = None
         trials += read_rejected(self.i_rejected)
