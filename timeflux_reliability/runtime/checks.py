@@ -4,29 +4,14 @@ import inspect
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple
+from typing import Any
 
 from timeflux_reliability.errors import InputError, near_match
 from timeflux_reliability.runtime.app import App
 from timeflux_reliability.runtime.catalogue import Ports, is_ours, node_class, ports_of
-from timeflux_reliability.runtime.structure import Graph, Mistake
+from timeflux_reliability.runtime.structure import End, Graph, Mistake, edge_ends
 
 _UNKNOWN = Ports(frozenset(), certain=False, open="io")
-
-
-class _End(NamedTuple):
-    """One end of an edge. `port` is the attribute: `o`, `i_events`, `o_*`."""
-
-    node: str
-    port: str
-
-    @classmethod
-    def parse(cls, text: str, side: str) -> "_End":
-        node, colon, port = text.partition(":")
-        return cls(node, f"{side}_{port}" if colon else side)
-
-    def __str__(self) -> str:
-        return f"{self.node}:{self.port[2:]}" if len(self.port) > 1 else self.node
 
 
 def find_mistakes(app: App) -> list[Mistake]:
@@ -73,7 +58,7 @@ def _graph_mistakes(graph: Graph) -> Iterator[Mistake]:
         except InputError as error:
             yield Mistake(f"Node {node['id']!r}: {error}")
         ports.setdefault(node["id"], _UNKNOWN)
-    edges = [(_End.parse(e["source"], "o"), _End.parse(e["target"], "i")) for e in graph["edges"]]
+    edges = edge_ends(graph)
     for source, target in edges:
         for text, fatal in _edge_mistakes(source, target, ports):
             yield Mistake(f"Edge {source} -> {target}: {text}", fatal)
@@ -102,7 +87,7 @@ def _parameter_mistakes(node: dict[str, Any], cls: type) -> Iterator[str]:
             yield f"a value among {', '.join(map(str, given))} is of the wrong kind: {error}."
 
 
-def _edge_mistakes(source: _End, target: _End, ports: dict[str, Ports]) -> Iterator[Mistake]:
+def _edge_mistakes(source: End, target: End, ports: dict[str, Ports]) -> Iterator[Mistake]:
     absent = [end.node for end in (source, target) if end.node not in ports]
     for name in absent:
         yield Mistake(f"there is no node {name!r}.{near_match(name, ports)}")
@@ -123,17 +108,17 @@ def _edge_mistakes(source: _End, target: _End, ports: dict[str, Ports]) -> Itera
             )
 
 
-def _no_port(end: _End, ports: Ports) -> Mistake:
+def _no_port(end: End, ports: Ports) -> Mistake:
     side = "input" if end.port[0] == "i" else "output"
     others = sorted(name[2:] for name in ports.names if name[0] == end.port[0])
-    listing = ", ".join(str(_End(end.node, f"x_{name}" if name else "x")) for name in others)
+    listing = ", ".join(str(End(end.node, f"x_{name}" if name else "x")) for name in others)
     wanted = f"{side} port {end.port[2:]!r}" if len(end.port) > 1 else f"default {side} port"
     hint = near_match(end.port[2:], [name.rstrip("*") for name in others if name.rstrip("*")])
     hint = hint or (f" Its {side}s are {listing}." if others else f" It has no {side}s.")
     return Mistake(f"node {end.node!r} has no {wanted}.{hint}", ports.certain)
 
 
-def _expand(source: _End, target: _End, ports: dict[str, Ports]) -> list[tuple[_End, _End]]:
+def _expand(source: End, target: End, ports: dict[str, Ports]) -> list[tuple[End, End]]:
     """The connections that an edge makes, as Timeflux names them. Port 0 stands for all epochs."""
     if not source.port.endswith("*"):
         return [(source, target)]
@@ -143,16 +128,16 @@ def _expand(source: _End, target: _End, ports: dict[str, Ports]) -> list[tuple[_
         names = {"o_0"}  # its other documented ports may never be created
     return [
         (
-            _End(source.node, name),
-            _End(target.node, f"{target.port}_{name[len(prefix) :]}".removesuffix("_")),
+            End(source.node, name),
+            End(target.node, f"{target.port}_{name[len(prefix) :]}".removesuffix("_")),
         )
         for name in sorted(names)
         if name.startswith(prefix)
     ]
 
 
-def _shared_ports(edges: list[tuple[_End, _End]], ports: dict[str, Ports]) -> Iterator[Mistake]:
-    arriving: dict[_End, list[tuple[_End, _End]]] = defaultdict(list)
+def _shared_ports(edges: list[tuple[End, End]], ports: dict[str, Ports]) -> Iterator[Mistake]:
+    arriving: dict[End, list[tuple[End, End]]] = defaultdict(list)
     for source, target in edges:
         for origin, destination in _expand(source, target, ports):
             arriving[destination].append((source, origin))
@@ -170,7 +155,7 @@ def _shared_ports(edges: list[tuple[_End, _End]], ports: dict[str, Ports]) -> It
             )
 
 
-def _cycles(edges: list[tuple[_End, _End]]) -> Iterator[Mistake]:
+def _cycles(edges: list[tuple[End, End]]) -> Iterator[Mistake]:
     predecessors: dict[str, list[str]] = defaultdict(list)
     for source, target in edges:
         if source.node not in predecessors[target.node]:

@@ -122,21 +122,20 @@ class GraphRunner:
         for node in ours.values():
             if hasattr(node, "_provenance"):
                 node._provenance = self._provenance
-        all_ours = self._all_ours
-        schedule = WiredScheduler if all_ours else partial(Scheduler, rate=0)
+        schedule = WiredScheduler if self._all_ours else partial(Scheduler, rate=0)
         first = [step for step in path if self._nodes[step["node"]] in self._sources]
         sources = schedule(first, self._nodes)
         others = schedule([step for step in path if step not in first], self._nodes)
         rate = self._graph["rate"]
         pause = float(os.environ.get("TIMEFLUX_SLEEP") or POLL_SECONDS)
-        driver = self._sources[0] if all_ours and len(self._sources) == 1 else None
+        driver = self._sources[0] if self._all_ours and len(self._sources) == 1 else None
         ticked = told = 0.0
         while self._goes_on():
             Registry.cycle_start, start = time.time(), time.monotonic()
             sources.next()
             fresh = self._has_news()
             # Our nodes run on stream time: between chunks an occasional tick is enough.
-            if fresh or not all_ours or start - ticked >= _IDLE_TICK_SECONDS:
+            if fresh or not self._all_ours or start - ticked >= _IDLE_TICK_SECONDS:
                 with RIGHT_OF_WAY if paced else nullcontext():
                     others.next()
                 self._tell_events(ours)

@@ -27,6 +27,26 @@ class Mistake(NamedTuple):
     fatal: bool = True
 
 
+class End(NamedTuple):
+    """One end of an edge. `port` is the attribute: `o`, `i_events`, `o_*`."""
+
+    node: str
+    port: str
+
+    @classmethod
+    def parse(cls, text: str, side: str) -> "End":
+        node, colon, port = text.partition(":")
+        return cls(node, f"{side}_{port}" if colon else side)
+
+    def __str__(self) -> str:
+        return f"{self.node}:{self.port[2:]}" if len(self.port) > 1 else self.node
+
+
+def edge_ends(graph: Graph) -> list[tuple[End, End]]:
+    """The source and the target of each edge."""
+    return [(End.parse(e["source"], "o"), End.parse(e["target"], "i")) for e in graph["edges"]]
+
+
 def read_structure(data: Any, file: str) -> tuple[list[Graph], list[str], list[Mistake]]:
     """A file's graphs (less any malformed node or edge), its imports, and its mistakes."""
     if not isinstance(data, dict) or not {"graphs", "import"} & data.keys():

@@ -9,7 +9,7 @@ from timeflux.core.node import Node
 from timeflux.core.scheduler import Scheduler
 
 from timeflux_reliability.runtime.catalogue import is_ours
-from timeflux_reliability.runtime.structure import Graph
+from timeflux_reliability.runtime.structure import Graph, edge_ends
 
 # Numbered ports are made and removed on each tick, and a wildcard may match them.
 _CHANGING = re.compile(r"(_[0-9]+|\*)$")
@@ -25,8 +25,7 @@ def stock_path(graph: Graph) -> list[dict[str, Any]]:
 def wired_path(graph: Graph) -> list[dict[str, Any]]:
     """The same steps for nodes of ours. An outlet comes right after its last sender."""
     edges: dict[str, list[dict[str, str]]] = {node["id"]: [] for node in graph["nodes"]}
-    for edge in graph["edges"]:
-        (sender, output), (receiver, port) = _end(edge["source"], "o"), _end(edge["target"], "i")
+    for (sender, output), (receiver, port) in edge_ends(graph):
         edges[receiver].append({"node": sender, "src_port": output, "dst_port": port})
     senders = {name: [edge["node"] for edge in own] for name, own in edges.items()}
     order = list(TopologicalSorter(senders).static_order())
@@ -34,11 +33,6 @@ def wired_path(graph: Graph) -> list[dict[str, Any]]:
         order.remove(outlet)
         order.insert(max(map(order.index, senders[outlet]), default=-1) + 1, outlet)
     return [{"node": name, "predecessors": edges[name]} for name in order]
-
-
-def _end(text: str, side: str) -> tuple[str, str]:
-    node, colon, port = text.partition(":")
-    return node, f"{side}_{port}" if colon else side
 
 
 class WiredScheduler:
