@@ -20,7 +20,9 @@ BENCHMARKS = {
     "from-start": "peers.detection:from_the_start",
     "field": "peers.field:untouched",
     "potato": "peers.detection:against_potato",
-    "repair": "peers.repair:repaired_signal",
+    "repair": "repair.table:by_cap",
+    "repair-peers": "repair.table:against_peers",
+    "rebuilt": "peers.repair:repaired_signal",
     "decoding": "peers.decoding:under_faults",
 }
 BLAS_THREADS = (
