@@ -28,7 +28,7 @@ lowest: $(VENV)/.installed-dev
 	$(BIN)/python -m venv $(LOWEST)
 	$(BIN)/python -m tests.lowest > $(LOWEST)/bounds.txt
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		-c $(LOWEST)/bounds.txt -e . pytest pytest-timeout pytest-xdist psutil eeglabio pybv
+		-c $(LOWEST)/bounds.txt -e . hypothesis pytest pytest-timeout pytest-xdist psutil eeglabio pybv
 	$(LOWEST)/bin/python -m pytest -n 2 -W ignore::DeprecationWarning tests/cli/test_main.py \
 		tests/api tests/recordings tests/released tests/decoders/test_csp.py tests/report
 

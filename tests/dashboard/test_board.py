@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from timeflux_reliability.core.changes import Change, How
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.dashboard.board import Board
@@ -245,3 +246,10 @@ def test_stamps_that_run_ahead_of_the_clock_give_no_negative_latency(age, latenc
     stream = Stream(["C3"], {"rate": 250}, 0)
     stream.arrive(0, round((10 + age) * 1e9), 10 * 10**9, 1)
     assert stream.latency == (latency and pytest.approx(latency))
+
+
+def test_the_page_tells_how_much_of_the_last_minute_was_replaced(scene):
+    scene.flow(70)
+    stretches = [(-65, "C3", How.REBUILT), (-48, "C3", How.FADING), (-3, "Pz", How.BURST)]
+    scene.board.changes.follow([Change(scene.now + s * SECOND, *rest) for s, *rest in stretches])
+    assert scene.status["replaced"] == {"share": (12 + 3) / 60 / 4, "channels": ["Pz"]}

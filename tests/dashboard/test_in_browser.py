@@ -58,6 +58,7 @@ def test_a_fault_appears_a_button_changes_the_graph_and_a_replay_repeats_it(page
         expect(page.locator("#problems")).to_contain_text("C3: flat")
         expect(electrode(page, "C3")).to_have_class(re.compile("faulty"))
         wait_for(lambda: page.locator("#traces").evaluate(COLOURED_PIXELS, RAW))
+        expect(page.locator("#replaced")).to_contain_text("%")
         wait_for(lambda: page.locator("#history").evaluate(COLOURED_PIXELS, FAULTY))
 
         electrode(page, "Cz").click()

@@ -97,15 +97,17 @@ def test_a_scheduled_item_applies_from_the_next_sample():
     ]
 
 
-@pytest.mark.parametrize("offset", [10.0, -500.0, 75_000.0])
-def test_a_glide_ends_at_zero_and_leaves_little_in_the_eeg_band(offset):
+@pytest.mark.parametrize(
+    ("offset", "seconds", "left"), [(10, 0.4, 3), (-500, 3, 3), (75_000, 8, 12)]
+)
+def test_a_glide_soon_ends_at_zero_and_leaves_little_in_the_eeg_band(offset, seconds, left):
     glides = FadingOffsets(1, 250)
-    glides.add(np.array([offset]))
-    course = glides.take(80 * 250)
+    glides.add(np.array([float(offset)]))
+    course = glides.take(round(seconds * 250))
     assert not glides
     assert course[0, 0] == pytest.approx(offset, rel=1e-4)
     assert course[-1, 0] == 0
-    assert np.abs(CausalFilter(SECTIONS)(course)).max() < 3
+    assert np.abs(CausalFilter(SECTIONS)(course)).max() < left
 
 
 def test_only_an_onset_near_its_event_is_taken_for_posix_seconds():

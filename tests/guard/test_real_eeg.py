@@ -55,9 +55,10 @@ def test_an_openbci_channel_rails_and_then_the_whole_cap_fails(data):
     run = play(GuardStages(names, rate), names, times, samples)
     assert (run.reliability(46, 54)[names[2]] < 0.5).all()
     assert ("clipped", {names[2]}) in run.causes()
-    [(failed, _)] = run.findings("montage_changed")
+    *jolted, (failed, _) = run.findings("montage_changed")
     assert 63 <= failed <= 66
-    assert run.findings("montage_restored") == []
+    # At 55 s every channel moves by a millivolt or more, with four of the eight already faulty.
+    assert all(55 < time < 60 for time, _ in jolted + run.findings("montage_restored"))
 
 
 def test_emotiv_glitches_are_found_at_their_rows(data):

@@ -49,7 +49,7 @@ def test_other_markers_channels_or_a_rate_do_not_cost_the_bad_stretches(tmp_path
     (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n4\t1.5\tleft\n")
     reading = {"events": str(tmp_path / "events.tsv"), "channels": "FC4,C3,Cz,C4", "rate": 80}
     clean = cleaned(tmp_path / "a_raw.fif", **reading)
-    ours = ("baseline", "setup", "exclude", "channel")
+    ours = ("baseline", "setup", "exclude", "channel", "~changed")
     own = [one[:3] for one in annotations_of(clean) if not one[2].startswith(ours)]
     assert sorted(own) == [(4, 1.5, "left"), (4, 10, "BAD_movement"), (6, 1, "warning")]
     assert (clean.info["bads"], clean.info["meas_date"]) == (["FC4"], DATE)

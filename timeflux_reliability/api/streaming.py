@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timeflux_reliability.api.repaired import differs
 from timeflux_reliability.core.cap import TRUSTED, CapState
 from timeflux_reliability.core.events import COMMANDS, Event, names_of
 from timeflux_reliability.core.timing import SECOND, sample_times
@@ -16,7 +17,7 @@ from timeflux_reliability.guard.fitting import MIN_SECONDS
 from timeflux_reliability.guard.stages import Guarded, GuardStages
 from timeflux_reliability.guard.tuning import require_sensitivity
 from timeflux_reliability.head.positions import read_montage
-from timeflux_reliability.head.selection import EegSelection
+from timeflux_reliability.head.selection import EegSelection, chosen_channels
 from timeflux_reliability.recordings.options import MAX_RATE
 from timeflux_reliability.recordings.units import require_unit
 
@@ -41,10 +42,12 @@ class Guard:
         montage: One of MNE's built-in montages, a file of positions, or metres by name. By default
             the names give the positions.
         sensitivity: From 0.25 to 4. Higher flags smaller faults, and alarms sooner.
+        protect: These channels are judged, and never changed.
 
     Attributes:
         delay: The samples by which the output trails the input.
         times: The stamps of the samples last returned, in seconds.
+        changed: Shaped like the samples last returned, and true where they differ from the input.
         reliability: Each EEG channel's, from 1 (trusted) to 0; empty for the first 0.25 s.
 
     Example:
@@ -62,6 +65,7 @@ class Guard:
         seconds: float = 40,
         montage: str | Path | Mapping[str, Sequence[float]] | None = None,
         sensitivity: float = 1.0,
+        protect: Sequence[str] | str = (),
     ) -> None:
         self._names = [] if isinstance(names, str) else [str(name) for name in names]
         if not self._names or len(set(self._names)) < len(self._names):
@@ -79,6 +83,7 @@ class Guard:
             seconds,
             positions,
             sensitivity=require_sensitivity(sensitivity),
+            protected=chosen_channels("protect", protect, self._selection.names, self._names),
         )
         self._cap = CapState()
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
@@ -87,7 +92,9 @@ class Guard:
         self._unit_is_checked = False
         self._previous = self._selection.eeg(self._selection.no_samples[1])
         self.delay = self._stages.look_ahead
+        self._waiting = self._selection.no_samples[1]
         self.times = np.empty(0)
+        self.changed = self._oriented(np.zeros(self._waiting.shape, dtype=bool))
         self.reliability: dict[str, float] = {}
 
     @property
@@ -187,5 +194,20 @@ class Guard:
             latest = guarded.verdicts[-1].reliability.tolist()
             self.reliability = dict(zip(self._selection.names, latest, strict=True))
         self.times = guarded.times / SECOND
-        output = self._selection.with_delayed_eeg(samples, guarded.samples / self._microvolts)
-        return output.T if self._channels_first else output
+        waiting, count = np.vstack([self._waiting, samples]), len(guarded.times)
+        output, self._waiting = waiting[:count], waiting[count:]
+        changed = np.zeros(output.shape, dtype=bool)
+        if guarded.treated.how is not None:
+            # Scaling there and back would change the last digit of healthy samples.
+            eeg, is_new = (
+                self._selection.eeg(output),
+                differs(guarded.treated.given, guarded.samples),
+            )
+            repaired = np.where(is_new, guarded.samples / self._microvolts, eeg)
+            changed[:, self._selection.is_eeg] = differs(eeg, repaired)
+            output = self._selection.with_eeg(output, repaired)
+        self.changed = self._oriented(changed)
+        return self._oriented(output)
+
+    def _oriented(self, samples: np.ndarray) -> np.ndarray:
+        return samples.T if self._channels_first else samples

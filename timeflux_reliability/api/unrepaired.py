@@ -8,34 +8,32 @@ import numpy as np
 from timeflux_reliability.core.cap import CapState, fault_spans
 from timeflux_reliability.runs.run_folder import RunEvent
 
-# Repair begins when a fault is flagged, which is up to this many seconds after it began.
-_BEFORE_A_FLAG = 2.0
 # The whole cap is given up only on evidence that takes longer to gather.
 _BEFORE_A_FAILURE = 6.0
 _BLOCK = 1 << 14
 
 
 class Unrepaired(NamedTuple):
-    """Seconds from the first sample, and the annotation's name and channels."""
+    """Seconds from the first sample, and the annotation's name."""
 
     start: float
     stop: float
     description: str
-    channels: tuple[str, ...] = ()
 
 
 def unrepaired_stretches(
     raw: Any, picks: Sequence[int], events: Sequence[RunEvent], end: float
 ) -> list[Unrepaired]:
-    """Failures of the whole cap, the moments before each flag, and samples that stay missing."""
-    stretches = []
-    for span in fault_spans(events):
-        began, stop = span.event.time, end if span.stop is None else span.stop
-        if span.channel is None:
-            stretches.append(Unrepaired(max(began - _BEFORE_A_FAILURE, 0), stop, "BAD_cap_failed"))
-        elif began == span.since > 0 and span.event.data["cause"] not in ("excluded", "missing"):
-            start = max(began - _BEFORE_A_FLAG, 0)
-            stretches.append(Unrepaired(start, began, "BAD_fault_onset", (span.channel,)))
+    """Failures of the whole cap, and samples that stay missing."""
+    stretches = [
+        Unrepaired(
+            max(span.event.time - _BEFORE_A_FAILURE, 0),
+            end if span.stop is None else span.stop,
+            "BAD_cap_failed",
+        )
+        for span in fault_spans(events)
+        if span.channel is None
+    ]
     return [*stretches, *_too_few_left(events, len(picks), end), *_missing(raw, picks)]
 
 

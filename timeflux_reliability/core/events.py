@@ -49,6 +49,8 @@ class Label:
     BLANK_STOPS = "blank_stops"
     CHATTER_STARTS = "chatter_starts"
     CHATTER_STOPS = "chatter_stops"
+    # Only ever an annotation. MNE numbers those in alphabetical order, and this comes last.
+    CHANGED = "~changed"
     ALARM = "alarm"
     ALARM_CLEARED = "alarm_cleared"
 
@@ -81,8 +83,6 @@ COMMANDS = (
     Label.SESSION_PAUSES,
     Label.SESSION_RESUMES,
 )
-# How MNE, EEGLAB and BrainVision mark a pause or a cut of unknown length.
-SPLICES = ("boundary", "New Segment/", "EDGE boundary")
 MESSAGES = (Label.NOTICE, Label.WARNING)
 STREAM_EVENTS = (Label.GAP, Label.STREAM_LOST, Label.STREAM_RESTORED)
 # What our nodes report, as against what is told to them.

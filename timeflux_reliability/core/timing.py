@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ SECOND = 1_000_000_000
 
 # Filters run on across a shorter hole in the time stamps, and start afresh after a longer one.
 BREAK_SECONDS = 0.25
+# How MNE, EEGLAB and BrainVision mark a pause or a cut of unknown length.
+SPLICES = ("boundary", "New Segment/", "EDGE boundary")
 
 Item = TypeVar("Item")
 
@@ -25,24 +27,44 @@ def sample_times(first: int, count: int, rate: float, start: int = 0) -> np.ndar
     return start + np.round(np.arange(first, first + count) * (SECOND / rate)).astype(np.int64)
 
 
+class Marker(Protocol):
+    """An event, as far as this module needs one."""
+
+    @property
+    def time(self) -> int: ...
+    @property
+    def label(self) -> str: ...
+
+
 class BreakFinder:
-    """Cuts chunks where the stream was interrupted, or where one run ends and the next begins."""
+    """Cuts chunks where the stream was interrupted, and where a marker says that it was spliced."""
 
     def __init__(self, rate: float) -> None:
         self._limit = nanoseconds(max(BREAK_SECONDS, 2.5 / rate))
+        self._rounding = nanoseconds(0.25 / rate)
         self._last: int | None = None
+        self._splices: list[int] = []
+
+    def hear(self, marker: Marker) -> None:
+        """Take a splice, which cuts at the next sample if it comes late. Others are ignored."""
+        if marker.label in SPLICES:
+            insort(self._splices, marker.time - self._rounding)
 
     def split(self, times: np.ndarray) -> list[tuple[slice, bool]]:
         """Return each unbroken piece of a chunk, and whether a break (or nothing) precedes it."""
         if not len(times):
             return []
         first, last = int(times[0]), int(times[-1])
-        fresh = self._last is None or first - self._last > self._limit
+        starts = {0} if self._last is None or first - self._last > self._limit else set()
         self._last = last
-        if last - first <= self._limit:
-            return [(slice(None), fresh)]
-        edges = [0, *(np.flatnonzero(np.diff(times) > self._limit) + 1).tolist(), len(times)]
-        return [(slice(start, stop), fresh or start > 0) for start, stop in pairwise(edges)]
+        while self._splices and self._splices[0] <= last:
+            starts.add(int(times.searchsorted(self._splices.pop(0))))
+        if last - first > self._limit:
+            starts.update((np.flatnonzero(np.diff(times) > self._limit) + 1).tolist())
+        if not starts:
+            return [(slice(None), False)]
+        edges = sorted({0, *starts, len(times)})
+        return [(slice(start, stop), start in starts) for start, stop in pairwise(edges)]
 
 
 class Schedule(Generic[Item]):

@@ -18,6 +18,7 @@ from timeflux_reliability.core.events import (
 )
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.core.wording import describe
+from timeflux_reliability.dashboard.changes import RecentChanges
 from timeflux_reliability.dashboard.decoder import Decoder
 from timeflux_reliability.dashboard.electrodes import Electrodes
 from timeflux_reliability.dashboard.stage import Stage
@@ -36,6 +37,7 @@ class Board:
     def __init__(self) -> None:
         self.stream: Stream | None = None
         self.electrodes = Electrodes()
+        self.changes = RecentChanges()
         self.decoder = Decoder()
         self.stage = Stage(self.decoder)
         self.speller: Screen | None = None

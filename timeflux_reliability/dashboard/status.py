@@ -51,6 +51,7 @@ def status(board: Board, clock: int, with_grades: bool = False) -> dict[str, Any
         "grades": graded(board, stream) if stream and current and with_grades else [],
         "montage": board.electrodes.cap.failure is not None,
         "pops": _pops(board, stream) if stream else [],
+        "replaced": board.changes.view(stream) if stream else {"share": 0, "channels": []},
         "decoder": _decoder(board),
         "protocol": _protocol(board),
         "stream": _health(board, stream, current) if stream else None,

@@ -26,7 +26,7 @@ class BandPower:
 
     def __init__(self, rate: float, channels: int, low: float, high: float, window: float) -> None:
         self._filter = CausalFilter(band_sections(low, high, rate))
-        self._breaks = BreakFinder(rate)
+        self.breaks = BreakFinder(rate)
         size = max(round(window * rate), 1)
         self._settling = size + round(rate / (high - low))
         self._step = max(rate / STEPS_A_SECOND, 1)
@@ -37,7 +37,7 @@ class BandPower:
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the time and the power of each step that this chunk completes."""
-        for piece, fresh in self._breaks.split(times):
+        for piece, fresh in self.breaks.split(times):
             if fresh:
                 self._filter.reset()
                 self._raw.clear()

@@ -110,6 +110,7 @@ class MrdMeter:
     def hear(self, events: Iterable[Event]) -> None:
         """Take markers, commands, and the events of the scorer and the pop remover."""
         for event in events:
+            self._power.breaks.hear(event)
             if event.label in (Label.BLANK_STARTS, Label.BLANK_STOPS):
                 delay = 0
             elif event.label in _COMMANDS:

@@ -36,6 +36,12 @@ class History:
         """Replace one row of `samples`."""
         self._samples[(self._next - self._count + row) % self.capacity :: self.capacity] = values
 
+    def shift(self, offsets: np.ndarray) -> None:
+        """Add an offset to each channel of every sample."""
+        stop = self._next + self.capacity
+        rows = np.arange(stop - self._count, stop) % self.capacity
+        self._samples[np.r_[rows, rows + self.capacity]] += offsets
+
     def clear(self) -> None:
         """Forget every sample."""
         self._next = self._count = 0

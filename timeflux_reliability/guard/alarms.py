@@ -45,11 +45,11 @@ class AlarmWatch:
     """Follows any metric's verdicts and the pops. Repair never waits for it.
 
     Attributes:
-        is_repaired: Whether an alarm may say that its channels are being rebuilt.
+        repaired: The channels of which an alarm may say that they are being rebuilt.
     """
 
     def __init__(self, names: Sequence[str], sensitivity: float = 1.0) -> None:
-        self.is_repaired = True
+        self.repaired = set(names)
         self._sensitivity = sensitivity
         self._names = list(names)
         self._cap = CapState()
@@ -139,5 +139,6 @@ class AlarmWatch:
             finding = fault.finding
         else:
             finding = channel_faulty([name], trouble.causes.most_common(1)[0][0])
-        advice = f"{finding.advice} {meanwhile(finding) * self.is_repaired}".strip()
+        is_repaired = self.repaired.issuperset(finding.channels)
+        advice = f"{finding.advice} {meanwhile(finding) * is_repaired}".strip()
         return Alarm(number, finding.channels, finding.cause, advice)

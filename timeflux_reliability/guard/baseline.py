@@ -41,6 +41,11 @@ class BaselineModel:
     spread: np.ndarray
     level: np.ndarray
 
+    def broadband_covariance(self) -> np.ndarray:
+        """The bands count alike, or the slow waves would decide for all of them."""
+        power = np.median(np.einsum("bii->bi", self.covariance), axis=1)
+        return (self.covariance / power[:, None, None]).mean(axis=0)
+
     def for_stream(self, names: list[str], rate: float) -> "BaselineModel | None":
         """This model in the channel order of another stream, or None if it lacks a channel."""
         known = {canonical_name(name): index for index, name in enumerate(self.names)}

@@ -42,6 +42,16 @@ def residual_power(residuals: Residuals, bands: np.ndarray) -> np.ndarray:
     return hop_power((residuals.filters.astype(bands.dtype) @ flat).reshape(bands.shape))
 
 
+def to_leave_out(faulty: np.ndarray, share: float) -> list[int]:
+    """Of (hop, channel): the worst channels, until this share of the time is free of faults."""
+    faulty = faulty.copy()
+    chosen: list[int] = []
+    while faulty.any(axis=1).mean() > 1 - share:
+        chosen.append(int(faulty.sum(axis=0).argmax()))
+        faulty[:, chosen[-1]] = False
+    return sorted(chosen)
+
+
 def _weights(power: np.ndarray, limit: float) -> np.ndarray:
     """Near zero for hops in which any channel is far above its own quieter times."""
     logs = moving_mean(np.log(power), Fitting.SMOOTHING_HOPS)

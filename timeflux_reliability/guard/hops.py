@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.timing import BreakFinder
 from timeflux_reliability.dsp.buffers import Blocks
 from timeflux_reliability.dsp.filters import (
@@ -40,6 +41,7 @@ class Hop:
         span: Each channel's range, uV.
         touches: How many samples of a wide-ranging channel lie on one and the same extreme.
         hum: Each channel's mains hum, uV rms.
+        is_first: Whether the stream begins with it, or goes on after a break.
     """
 
     time: int
@@ -51,6 +53,7 @@ class Hop:
     span: np.ndarray
     touches: np.ndarray
     hum: np.ndarray
+    is_first: bool
 
 
 def _band_filters(rate: float) -> list[np.ndarray]:
@@ -141,6 +144,10 @@ class HopSplitter:
         self._previous: np.ndarray | None = None
         self._offset = np.zeros(channels)
 
+    def hear(self, event: Event) -> None:
+        """Take a marker. A splice is a break."""
+        self._breaks.hear(event)
+
     def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[Hop]:
         """Yield the hops that this chunk completes."""
         for piece, fresh in self._breaks.split(times):
@@ -151,6 +158,7 @@ class HopSplitter:
                 yield self._split(int(stamps[-1]), block)
 
     def _split(self, time: int, block: np.ndarray) -> Hop:
+        is_first = self._previous is None
         if self._previous is None:
             self._previous = np.where(np.isfinite(block[0]), block[0], 0.0)
             self._offset = self._previous.copy()
@@ -190,6 +198,7 @@ class HopSplitter:
             span,
             touches,
             hum,
+            is_first,
         )
 
     def _jumps(self, block: np.ndarray, before: np.ndarray, reach: np.ndarray) -> np.ndarray | None:

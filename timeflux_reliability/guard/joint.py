@@ -92,7 +92,8 @@ class JointMetric:
                 self._causes[channel] = announced_as(cause) if len(group) == 1 else "noisy"
 
     def hear(self, event: Event) -> None:
-        """Follow the pop remover."""
+        """Follow the pop remover, and splices."""
+        self._splitter.hear(event)
         self._plain.hear(event)
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
@@ -112,7 +113,7 @@ class JointMetric:
 
         self._bridges.update(hop.bands, broken)
         reading = self._window.read(hop.bands, broken, self._bridges.members)
-        events = self._opening.conclusion(hop.time) + self._watch_cap(hop.time, reading, broken)
+        events = self._opening.conclusion(hop.time) + self._watch_cap(hop, reading, broken)
         attributable = self._montage.attributable(reading, broken)
         self._weigh(reading, plain, attributable, held)
         known = {c: announced_as(cause) for c, (cause, group) in held.items() if len(group) == 1}
@@ -149,11 +150,11 @@ class JointMetric:
             if {*finding[1]} <= single and finding[0] != "bridged"
         }
 
-    def _watch_cap(self, time: int, reading: Reading, broken: np.ndarray) -> list[Event]:
+    def _watch_cap(self, hop: Hop, reading: Reading, broken: np.ndarray) -> list[Event]:
         lost = self._faulty | self._ignored
         lost[[group[0] for group in self._bridges.bridged]] = False
         most = most_lost(len(lost), np.count_nonzero(self._setup.unused))
-        return self._montage.update(time, reading, lost, broken, most)
+        return self._montage.update(hop, reading, lost, broken, most)
 
     def _weigh(
         self, reading: Reading, plain: Plain, attributable: np.ndarray, held: Collection[int]

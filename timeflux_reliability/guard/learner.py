@@ -19,7 +19,7 @@ from timeflux_reliability.core.events import (
     Label,
     warning,
 )
-from timeflux_reliability.core.timing import SECOND, nanoseconds
+from timeflux_reliability.core.timing import SECOND, SPLICES, nanoseconds
 from timeflux_reliability.guard.baseline import BaselineModel
 from timeflux_reliability.guard.covariance import moving_mean
 from timeflux_reliability.guard.fitting import UnlearnableError, fit_baseline
@@ -33,6 +33,7 @@ from timeflux_reliability.head.positions import locate
 _MARKER_GRACE = SECOND
 _STALE = 3 * SECOND
 _SETTLING_HOPS = 2
+_MOST_SPLICES_AHEAD = 64
 _MOST_CALIBRATION_HOPS = 180 * HOPS_PER_SECOND
 
 USUAL_COMMANDS = (Label.BASELINE_STARTS, Label.CALIBRATION_STARTS, Label.CALIBRATION_STOPS)
@@ -107,13 +108,18 @@ class BaselineLearner:
         self._fits: list[tuple[int, Future[_Attempt], _Purpose]] = []
         self._latest: Future[_Attempt] | None = None
         self._notices: list[Event] = []
+        self._splices: deque[Event] = deque(maxlen=_MOST_SPLICES_AHEAD)
         self._now: int | None = None
         self._first_request: int | None = None
         self._vain_probes = 0
         self.has_model = False
 
     def hear(self, event: Event) -> None:
-        """Obey a command; any other event is ignored."""
+        """Obey a command, or note a splice; any other event is ignored."""
+        if event.label in SPLICES:
+            self._splices.append(event)
+            for collection in self._collections:
+                collection.splitter.hear(event)
         if event.label in self._commands:
             actions = self.relearn, self.start_calibration, self.stop_calibration
             actions[self._commands.index(event.label)](event.time)
@@ -193,6 +199,8 @@ class BaselineLearner:
     def _collect(self, start: int, stop: int | None, purpose: _Purpose) -> None:
         hops: deque[Hop] = deque(maxlen=_MOST_CALIBRATION_HOPS if stop is None else None)
         splitter = HopSplitter(len(self._names), self._rate)
+        for splice in self._splices:
+            splitter.hear(splice)
         self._collections.append(_Collection(start, stop, hops, purpose, splitter))
 
     def _due(self, collection: _Collection) -> int:

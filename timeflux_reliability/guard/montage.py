@@ -3,10 +3,10 @@
 import numpy as np
 
 from timeflux_reliability.core.events import Event, MontageRestored
-from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.core.wording import CAP_MOVED, REFERENCE_FAILED, TOO_FEW, montage_changed
 from timeflux_reliability.guard.covariance import WINDOW_HOPS
 from timeflux_reliability.guard.deviation import DeviationWindow, Reading
+from timeflux_reliability.guard.hops import Hop
 from timeflux_reliability.guard.tuning import WholeCap
 
 _HOPS = {
@@ -29,7 +29,6 @@ class MontageWatch:
         self._counts = dict.fromkeys(_HOPS, 0)
         self.reason: str | None = None
         self.doubtful, self.may_follow = False, True
-        self._last_time: int | None = None
         self._hops_to_settle = 0
         self._seen: str | None = None
 
@@ -43,10 +42,10 @@ class MontageWatch:
         self.reason, self._counts[TOO_FEW] = TOO_FEW, WINDOW_HOPS
 
     def update(
-        self, time: int, reading: Reading, faulty: np.ndarray, broken: np.ndarray, limit: int
+        self, hop: Hop, reading: Reading, faulty: np.ndarray, broken: np.ndarray, limit: int
     ) -> list[Event]:
         """Take one hop, the channels given up, the plain faults, and how many may be lost."""
-        self._settle(time, reading)
+        self._settle(hop, reading)
         seen = self._seen = self._symptom(reading, faulty, broken, limit)
         for reason, needed in _HOPS.items():
             # A general change supports whichever alarm is on, since it may show as any of them.
@@ -60,11 +59,11 @@ class MontageWatch:
             for reason, needed in _HOPS.items():
                 if self._counts[reason] >= needed:
                     self.reason = reason
-                    return [montage_changed(reason).at(time)]
+                    return [montage_changed(reason).at(hop.time)]
         elif not self._counts[self.reason]:
             self._counts = dict.fromkeys(_HOPS, 0)
             self.reason, self.doubtful = None, False
-            return [MontageRestored().at(time)]
+            return [MontageRestored().at(hop.time)]
         return []
 
     def attributable(self, reading: Reading, broken: np.ndarray) -> np.ndarray:
@@ -74,11 +73,10 @@ class MontageWatch:
         excess = reading.suspicion
         return broken | (excess > np.sort(excess)[-2:][0] + WholeCap.OUTSTANDING)
 
-    def _settle(self, time: int, reading: Reading) -> None:
+    def _settle(self, hop: Hop, reading: Reading) -> None:
         """Follow the general levels slowly; the residual level is taken afresh after a break."""
-        if self._last_time is not None and time - self._last_time > SECOND and not self.reason:
+        if hop.is_first and not self.reason:
             self._hops_to_settle = WINDOW_HOPS + 2
-        self._last_time = time
         if not self.reason:
             common = min(max(reading.common, 0.0), 1.5 * WholeCap.COMMON)
             self._settled_common += WholeCap.SETTLING * (common - self._settled_common)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timeflux_reliability.core.events import Event, Label, names_of
-from timeflux_reliability.core.timing import SECOND, Schedule, nanoseconds
+from timeflux_reliability.core.timing import Schedule, nanoseconds
 from timeflux_reliability.guard.covariance import hop_power
 from timeflux_reliability.guard.hops import Hop
 from timeflux_reliability.guard.tuning import Evidence, Hum, Signal
@@ -44,14 +44,13 @@ class HumWatch:
     """Finds the channels with far more hum than the better half of the cap."""
 
     def __init__(self, channels: int) -> None:
-        self._own, self._last = np.zeros(channels), -(2**62)
+        self._own: np.ndarray | None = None
         self._humming = np.zeros(channels, dtype=bool)
 
     def update(self, hop: Hop, among: np.ndarray) -> np.ndarray:
         """Take a hop, and the mask of the channels that are not plainly broken."""
         # After a break it may be another sitting, with other impedances.
-        own = self._own if 0 < hop.time - self._last < 2 * SECOND else hop.hum
-        self._last = hop.time
+        own = hop.hum if hop.is_first or self._own is None else self._own
         if hop.hum.max() < Hum.RELEASE * Hum.LEAST_IF_RISEN or among.sum() < 2:
             self._humming = np.zeros(len(among), dtype=bool)
         else:

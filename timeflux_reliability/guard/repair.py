@@ -1,21 +1,24 @@
 """Rebuilds faulty channels from the trusted ones, without a step in the signal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
-from timeflux_reliability.core.cap import CapState, most_lost
+from timeflux_reliability.core.cap import TRUSTED, CapState, most_lost
+from timeflux_reliability.core.changes import How, Piece, Treated, Unfading, joined
 from timeflux_reliability.core.events import Event, Label
 from timeflux_reliability.core.timing import BreakFinder, Schedule
 from timeflux_reliability.dsp.buffers import History
 from timeflux_reliability.dsp.fades import FadingOffsets
-from timeflux_reliability.dsp.filters import hold_through_missing
+from timeflux_reliability.guard.bad_samples import BadSamples, Part
 from timeflux_reliability.guard.baseline import BaselineModel
+from timeflux_reliability.guard.bursts import BurstRepair
+from timeflux_reliability.guard.loudness import LoudnessLimit
 from timeflux_reliability.guard.prediction import estimator
 from timeflux_reliability.guard.setup.spatial import prior_covariance
-from timeflux_reliability.guard.tuning import Repair, Signal
+from timeflux_reliability.guard.tuning import Loudness, Repair
+from timeflux_reliability.head.names import share_an_electrode
 from timeflux_reliability.head.positions import locate
 
 _LEVEL_POINTS = 32
@@ -27,30 +30,40 @@ class ChannelRepair:
     The channel's own weight is its reliability, so a healthy sample passes unchanged. A swapped
     pair is exchanged back, and a bridged group keeps its mean. A sample that is NaN, or that
     jumps impossibly, is rebuilt at once. With too few channels left nothing is rebuilt.
-    Until there is a baseline, positions alone give the estimate.
+    Until there is a baseline, positions alone give the estimate. Bursts are taken out of the
+    trusted channels first, so that they do not reach the estimates.
+
+    Args:
+        protected: Channels that leave as they entered the guard, whatever is wrong with them.
     """
 
     def __init__(
-        self, names: Sequence[str], rate: float, positions: np.ndarray | None = None
+        self,
+        names: Sequence[str],
+        rate: float,
+        positions: np.ndarray | None = None,
+        protected: Collection[str] = (),
     ) -> None:
         channels = len(names)
         self._index = {name: index for index, name in enumerate(names)}
         self._changes: Schedule[Callable[[], None]] = Schedule()
         places = locate(names) if positions is None else positions
         self._precision = np.linalg.inv(prior_covariance(places))
+        self._protected = [self._index[name] for name in protected]
+        self._bursts = BurstRepair(rate, places)
+        # In a chain of derivations, a source under an electrode looks just like its noise.
+        self._is_referential = share_an_electrode(names).sum(axis=1) < 2
+        self._limit = LoudnessLimit(channels, rate)
+        self._learned: set[str] = set()
         self._reliability = np.ones(channels)
         self._cap = CapState()
-        self._breaks = BreakFinder(rate)
+        self._breaks, self._unfading = BreakFinder(rate), Unfading()
         self._offsets = FadingOffsets(channels, rate)
         self._output = History(round(Repair.LEVEL_SECONDS * rate), channels)
-        self._holds = (
-            round(Repair.HOLD_AFTER_JUMP * rate),
-            round(Repair.HOLD_AFTER_MISSING * rate) + 2,
-        )
-        self._hold = np.zeros(channels, dtype=int)
+        self._bad_samples = BadSamples(channels, rate)
         self._held = np.zeros(channels, dtype=bool)
-        self._holding = False
-        self._previous = np.zeros(channels)
+        self._previous = self._mended = np.zeros(channels)
+        self._wiring, self._how = np.arange(channels), np.zeros(channels, np.int8)
         self._stale = True
         self._weights, self._rebuilt = np.ones(channels), np.empty(0, dtype=int)
         self._estimator, self._level = np.empty((channels, 0)), np.empty(0)
@@ -65,29 +78,47 @@ class ChannelRepair:
         self._changes.add(time, partial(self._set_reliability, reliability))
 
     def hear(self, event: Event) -> None:
-        """Follow the swaps and bridges that a scorer names. Other events are ignored."""
+        """Follow splices, and the causes that a scorer names. Other events are ignored."""
+        self._breaks.hear(event)
         if event.label in (Label.CHANNEL_FAULTY, Label.CHANNEL_RECOVERED):
             self._changes.add(event.time, partial(self._follow, event))
 
-    def push(self, times: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """Return the repaired (time, channel) microvolts: `samples` itself if all is well."""
+    def push(self, earlier: Treated) -> Treated:
+        """Go on from what an earlier stage did. If all is well, that comes back as it is."""
         pieces = []
-        for unbroken, fresh in self._breaks.split(times):
-            stamps, chunk = times[unbroken], samples[unbroken]
+        for unbroken, fresh in self._breaks.split(earlier.times):
+            part = earlier.rows(unbroken)
             if fresh:
-                self._restart(stamps[:1], chunk[0])
-            for changes, piece in self._changes.split(stamps):
+                self._unfading = Unfading()
+                self._restart(part.times[:1], part.samples[0])
+            for changes, piece in self._changes.split(part.times):
                 for change in changes:
                     change()
-                pieces += self._around_bad_samples(stamps[piece], chunk[piece])
-        if len(pieces) > 1:
-            return np.concatenate(pieces)
-        return pieces[0] if pieces and not np.may_share_memory(pieces[0], samples) else samples
+                pieces.append(self._repair(part.rows(piece)))
+        samples, how = joined(pieces) if pieces else (earlier.samples, None)
+        if how is None:
+            return earlier
+        if self._protected:
+            samples, how, kept = samples.copy(), how.copy(), self._protected
+            samples[:, kept], how[:, kept] = earlier.given[:, kept], How.UNCHANGED
+        return Treated(earlier.times, earlier.given, samples, how)
+
+    def _repair(self, earlier: Treated) -> Piece:
+        standing = self._unfading.push(earlier, self._reliability >= TRUSTED)
+        samples = earlier.samples if standing is None else earlier.samples + standing
+        parts = self._bad_samples.split(samples)
+        output, how = joined([self._rebuild(earlier.times, part) for part in parts])
+        if how is None:
+            output = earlier.samples
+        elif standing is not None:
+            output = np.where(how, output - standing, earlier.samples)
+        if earlier.how is not None:
+            how = earlier.how if how is None else np.maximum(how, earlier.how)
+        return self._limit.push(earlier.given, output, how)
 
     def _set_model(self, model: BaselineModel) -> None:
-        # The bands count alike, or the slow waves would decide the weights for all of them.
-        power = np.median(np.einsum("bii->bi", model.covariance), axis=1)
-        self._precision = np.linalg.inv((model.covariance / power[:, None, None]).sum(axis=0))
+        self._precision = np.linalg.inv(model.broadband_covariance())
+        self._learned = {*model.names} - model.unusable.keys()
         self._stale = True
 
     def _set_reliability(self, reliability: np.ndarray) -> None:
@@ -104,52 +135,58 @@ class ChannelRepair:
 
     def _restart(self, time: np.ndarray, first: np.ndarray) -> None:
         self._previous = np.where(np.isfinite(first), first, self._previous)
+        self._wiring = self._wiring_now()
+        self._mended = self._previous[self._wiring]
         self._offsets.cancel()
-        self._hold[:] = 0
+        self._bursts.restart(self._mended)
+        self._limit.restart(self._previous)
+        self._bad_samples.restart(self._previous)
+        self._held = np.zeros(len(first), dtype=bool)
         self._output.clear()
         self._rebuilt = np.empty(0, dtype=int)  # the levels are found afresh
-        self._output.append(time, self._previous[None, self._wiring_now()])
+        self._output.append(time, self._mended[None])
         self._stale = True
 
-    def _around_bad_samples(self, times: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
-        change = samples - self._previous
-        if not self._holding and np.abs(change, out=change).max() < Signal.IMPOSSIBLE_JUMP / 2:
-            return [self._apply(times, samples)]
-        missing = ~np.isfinite(samples)
-        filled = hold_through_missing(samples, self._previous)
-        jumped = (
-            np.abs(np.diff(filled, axis=0, prepend=self._previous[None])) > Signal.IMPOSSIBLE_JUMP
-        )
-        rows = np.arange(len(times))[:, None]
-        until = np.where(jumped | missing, rows + np.where(jumped, *self._holds), self._hold)
-        until = np.maximum.accumulate(np.maximum(until, self._hold))
-        held = until > rows
-        self._hold = np.maximum(until[-1] - len(times), 0)
-        self._holding = bool(held[-1].any())
+    def _rebuild(self, times: np.ndarray, part: Part) -> Piece:
+        if part.passing is not None:
+            self._shift_levels(part.passing)
+        if part.held is not self._held:
+            self._stale |= bool((part.held != self._held).any())
+            self._held = part.held
+        output, how = self._apply(times[part.rows], part.samples)
+        if part.missing is not None:
+            output = np.where(part.missing[:, self._wiring] & (self._weights > 0), np.nan, output)
+        return output, how
 
-        pieces = []
-        edges = np.flatnonzero((held[1:] != held[:-1]).any(axis=1)) + 1
-        for start, stop in pairwise([0, *edges.tolist(), len(times)]):
-            if (held[start] != self._held).any():
-                self._held, self._stale = held[start], True
-            piece = slice(start, stop)
-            repaired = self._apply(times[piece], filled[piece])
-            lost = missing[piece][:, self._wiring] & (self._weights > 0)
-            pieces.append(np.where(lost, np.nan, repaired))
-        return pieces
+    def _shift_levels(self, steps: np.ndarray) -> None:
+        """Let these jumps pass, as if the channels had always had their new levels."""
+        wired = steps[self._wiring]
+        self._output.shift(wired)
+        self._previous, self._mended = self._previous + steps, self._mended + wired
+        if len(self._rebuilt):
+            self._level = self._level + wired[self._rebuilt] - wired @ self._estimator
+        if 2 * np.count_nonzero(wired) > len(wired):
+            self._bursts.restart(self._mended)
+        self._stale = True
 
-    def _apply(self, times: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    def _apply(self, times: np.ndarray, samples: np.ndarray) -> Piece:
         if self._stale:
             self._plan()
-        output = samples
+        output, how = self._bursts.push(
+            times, samples[:, self._wiring] if self._rewired else samples
+        )
+        self._previous, self._mended = samples[-1].copy(), output[-1].copy()
         if self._offsets or not self._idle:
-            output = self._blend(samples, self._offsets.take(len(times)) if self._offsets else None)
+            offsets = self._offsets.take(len(times)) if self._offsets else None
+            output = self._blend(output, offsets)
+            how = np.maximum(np.zeros(output.shape, np.int8) if how is None else how, self._how)
+            if offsets is not None:
+                how = np.maximum(how, (offsets != 0) * np.int8(How.FADING))
         self._output.append(times, output)
-        self._previous = samples[-1].copy()
-        return output
+        return output, how
 
-    def _blend(self, samples: np.ndarray, offsets: np.ndarray | None) -> np.ndarray:
-        output = samples[:, self._wiring] if self._rewired else samples.copy()
+    def _blend(self, wired: np.ndarray, offsets: np.ndarray | None) -> np.ndarray:
+        output = wired.copy()
         if len(self._rebuilt):
             blended = output @ self._mixing + self._mixed_level
             if offsets is not None:
@@ -173,22 +210,37 @@ class ChannelRepair:
             past[:, self._rebuilt[lost]] = (past @ self._estimator + self._level)[:, lost]
         return past
 
+    def _loudest_estimate(self, name: str, lost: list[str]) -> float:
+        """Times the channel's own amplitude. Some faults leave that without any meaning."""
+        if (fault := self._cap.faults.get(name)) is None:
+            return np.inf if name in lost else Loudness.RATIO
+        if fault.finding.cause == "disconnected":
+            return np.inf if name in self._learned else Loudness.RATIO_IF_DISCONNECTED
+        return np.inf if fault.finding.cause in Loudness.EXEMPT else Loudness.RATIO
+
     def _plan(self) -> None:
         """Work out the new blend, and fade to it from the last sample sent."""
         self._stale = False
-        self._wiring = self._wiring_now()
+        earlier, self._wiring = self._wiring, self._wiring_now()
         moved = self._wiring != np.arange(len(self._wiring))
         held = self._held[self._wiring]
         weights = np.where(held, 0.0, np.where(moved, 1.0, self._reliability))
         lost = [name for name, index in self._index.items() if weights[index] < 0.5]
+        trusted = (weights >= TRUSTED) & self._is_referential
         if not self._cap.has_enough(lost, len(weights)):
-            weights = np.ones(len(weights))
+            weights, trusted = np.ones(len(weights)), np.zeros(len(weights), dtype=bool)
         elif (weights < 1).all():
             weights = np.where(weights < 0.5, weights, 1.0)
         past = self._undisturbed_past()
         self._weights, self._rebuilt = weights, np.flatnonzero(weights < 1)
         self._rewired = bool(moved.any())
         self._idle = not (self._rewired or len(self._rebuilt))
+        self._how = np.where(weights < 1, How.REBUILT, moved * How.EXCHANGED).astype(np.int8)
+        self._limit.allowed = np.array([self._loudest_estimate(name, lost) for name in self._index])
+        goes_on = trusted & (earlier == self._wiring)
+        self._bursts.trust(goes_on)
+        self._bursts.trust(trusted)
+        self._mended = np.where(goes_on, self._mended, self._previous[self._wiring])
 
         sent = self._output.samples
         if len(self._rebuilt):
@@ -208,5 +260,5 @@ class ChannelRepair:
             self._mixing[self._rebuilt, np.arange(len(own))] += own
         # Trusted channels first: the estimates follow their fading offsets.
         for channels in (weights == 1, weights < 1):
-            planned = self._blend(self._previous[None], self._offsets.now()[None])[0]
+            planned = self._blend(self._mended[None], self._offsets.now()[None])[0]
             self._offsets.add(np.where(channels, sent[-1] - planned, 0.0))

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
+from timeflux_reliability.core.changes import Treated, Unfading
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.timing import Schedule
 from timeflux_reliability.guard.alarms import AlarmWatch
@@ -18,7 +17,7 @@ class Scoring:
     def __init__(self, scorer: Scorer, names: Sequence[str], sensitivity: float = 1.0) -> None:
         self._scorer, self._names = scorer, names
         self._models: Schedule[BaselineModel] = Schedule()
-        self._exclusions = Exclusions()
+        self._exclusions, self._unfading = Exclusions(), Unfading()
         self.alarms = AlarmWatch(names, sensitivity)
 
     def adopt(self, time: int, model: BaselineModel) -> None:
@@ -31,8 +30,10 @@ class Scoring:
         self._scorer.hear(event)
         self.alarms.hear(event)
 
-    def push(self, times: np.ndarray, samples: np.ndarray) -> list[Verdict]:
-        """Take (time, channel) microvolts; return the judgements that they complete."""
+    def push(self, treated: Treated) -> list[Verdict]:
+        """Take the pop remover's output, or any signal; return the judgements that it completes."""
+        times, standing = treated.times, self._unfading.push(treated)
+        samples = treated.samples if standing is None else treated.samples + standing
         verdicts: list[Verdict] = []
         for due, piece in self._models.split(times):
             for model in due:

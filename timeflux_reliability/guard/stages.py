@@ -1,11 +1,14 @@
 """The guard's four stages in a row, as the Guard node, the Python API and the studies run them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from timeflux_reliability.core.changes import Change, ChangeWatch, Treated
 from timeflux_reliability.core.events import Event
+from timeflux_reliability.core.timing import SPLICES
 from timeflux_reliability.guard.baseline import BaselineModel
 from timeflux_reliability.guard.joint import JointMetric
 from timeflux_reliability.guard.learner import USUAL_COMMANDS, BaselineLearner
@@ -19,18 +22,28 @@ from timeflux_reliability.head.positions import locate
 
 @dataclass
 class Guarded:
-    """What a chunk released: the repaired signal, the verdicts, and events of three kinds."""
+    """What a chunk released: the signal, the verdicts, events, and what was done to the signal."""
 
-    times: np.ndarray
-    samples: np.ndarray
+    treated: Treated
     verdicts: list[Verdict]
     events: list[Event]
     blanking: list[Event]
     models: list[Event]
+    changes: list[Change] = field(default_factory=list)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The stamps."""
+        return self.treated.times
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The signal that goes on."""
+        return self.treated.samples
 
 
-class GuardStages:
-    """Baseline, pop remover, scorer and repair. The arguments are those of each stage."""
+class JudgingStages:
+    """Baseline, pop remover and scorer. The arguments are those of each stage."""
 
     def __init__(
         self,
@@ -43,32 +56,33 @@ class GuardStages:
         stored: BaselineModel | None = None,
         commands: tuple[str, str, str] = USUAL_COMMANDS,
         sensitivity: float = 1.0,
+        protected: Collection[str] = (),
     ) -> None:
         self._learner = BaselineLearner(names, rate, seconds, positions, stored, commands)
-        self._pops = PopFilter(names, rate, pops)
-        places = locate(names, positions)
+        self._places = places = locate(names, positions)
+        self._pops = PopFilter(names, rate, pops, positions=places)
         if scorer is None:
             scorer = JointMetric(names, rate, sensitivity, places)
         else:
             scorer = WithSetupCheck(scorer, names, rate, places)
         self._scoring = Scoring(scorer, names, sensitivity)
-        self._repair = ChannelRepair(names, rate, places)
-        self._is_primed = False
+        self._scoring.alarms.repaired = {*names} - {*protected}
+        self._protected, self._is_primed = protected, False
         self.look_ahead = self._pops.look_ahead
 
     def hear(self, event: Event) -> None:
         """Take a marker or a command, before the samples that follow it."""
-        self._learner.hear(event)
-        self._scoring.hear(event)
+        for stage in (self._learner, self._pops, self._scoring):
+            stage.hear(event)
 
     def prime(
         self, model: BaselineModel | None, times: np.ndarray, samples: np.ndarray
     ) -> list[Verdict]:
-        """Judge a lead-in, against a baseline if any, so that repair begins at sample 0."""
+        """Judge a lead-in, against a baseline if any, so that there is a verdict at sample 0."""
         if model is not None:
             self._is_primed = True
             self._adopt(int(times[0]) - 1, model)
-        return self._judge_and_repair(times, samples)[0]
+        return self._scoring.push(Treated(times, samples, samples, None))
 
     def push(self, times: np.ndarray, samples: np.ndarray, last: bool = False) -> Guarded:
         """Take (time, channel) microvolts of EEG. `last` also releases what is held back."""
@@ -78,21 +92,38 @@ class GuardStages:
         cleaned = self._pops.push(times, samples, last)
         for event in cleaned.blanking + cleaned.events:
             self._scoring.hear(event)
-        verdicts, repaired = self._judge_and_repair(cleaned.times, cleaned.samples)
+        verdicts = self._scoring.push(cleaned.treated)
         events += cleaned.events + [event for verdict in verdicts for event in verdict.events]
         events += self._learner.finish() if last and not self._is_primed else []
-        return Guarded(cleaned.times, repaired, verdicts, events, cleaned.blanking, models)
+        return Guarded(cleaned.treated, verdicts, events, cleaned.blanking, models)
 
     def _adopt(self, time: int, model: BaselineModel) -> None:
         self._scoring.adopt(time, model)
-        self._repair.adopt(time, model)
 
-    def _judge_and_repair(
-        self, times: np.ndarray, samples: np.ndarray
-    ) -> tuple[list[Verdict], np.ndarray]:
-        verdicts = self._scoring.push(times, samples)
-        for verdict in verdicts:
+
+class GuardStages(JudgingStages):
+    """Those stages, and then repair."""
+
+    def __init__(self, names: Sequence[str], rate: float, *arguments: Any, **settings: Any) -> None:
+        super().__init__(names, rate, *arguments, **settings)
+        self._repair = ChannelRepair(names, rate, self._places, self._protected)
+        self._changes = ChangeWatch(names)
+
+    def hear(self, event: Event) -> None:
+        super().hear(event)
+        if event.label in SPLICES:
+            self._repair.hear(event)
+
+    def push(self, times: np.ndarray, samples: np.ndarray, last: bool = False) -> Guarded:
+        guarded = super().push(times, samples, last)
+        for verdict in guarded.verdicts:
             self._repair.weigh(verdict.time, verdict.reliability)
             for event in verdict.events:
                 self._repair.hear(event)
-        return verdicts, self._repair.push(times, samples)
+        guarded.treated = self._repair.push(guarded.treated)
+        guarded.changes = self._changes.push(guarded.treated)
+        return guarded
+
+    def _adopt(self, time: int, model: BaselineModel) -> None:
+        super()._adopt(time, model)
+        self._repair.adopt(time, model)

@@ -111,6 +111,18 @@ class Shared:
     MOST_CANCELLED, CANCELLING_COST = 0.25, 2.0
 
 
+class Lasting:
+    """When a source in the head excuses a channel's error."""
+
+    # Hops that are tested. In one band of them the channel must have so many times its usual power.
+    HOPS, LOUDER = 4, 3.0
+    # The score by which the source must beat the electrode: if the error is a rhythm, and if not.
+    # On a sparse cap the two are often level, and a poor contact makes no rhythm.
+    DOUBTS = (-1.5, 3.0)
+    # A rhythm repeats itself with this correlation.
+    PERIODIC = 0.7
+
+
 class Drift:
     """How the usual residual of a healthy channel is followed through a session."""
 
@@ -259,6 +271,10 @@ class Repair:
     LEVEL_SECONDS, OLDER_SHARE = 6.0, 0.6
     # After a bad sample a channel is rebuilt until the scorer has had time to judge it.
     HOLD_AFTER_JUMP, HOLD_AFTER_MISSING = 1.25, 0.05
+    # An amplifier's first samples can be anywhere. A jump passes until a channel has moved so long.
+    SETTLING = 0.1
+    # uV. So does one in which most channels move by this much.
+    JUMPING_ALONG = 200.0
 
 
 class Pops:
@@ -270,6 +286,11 @@ class Pops:
     DEVIATIONS, SMALLEST = 8.0, 100.0
     # On a lively channel a jump of so many uV needs only so many.
     LARGE, DEVIATIONS_IF_LARGE = 230.0, 4.5
+    # uV. No source in the head jumps this far.
+    BEYOND_SOURCES = 600.0
+    # A source that beats the electrode by this score, or by this share of it, made the jump. One
+    # jump is a single draw, and varies so much.
+    DOUBT, DOUBT_SHARE = 6.0, 0.005
     # uV. Few blinks climb this far in one rise time, so neighbours that do may pop together.
     BEYOND_BLINKS = 300.0
     # A channel so many times livelier than before, once the edge is over, has turned noisy instead.
@@ -286,6 +307,8 @@ class Pops:
     TAIL_HZ, TAIL_SECONDS, LARGE_TAIL = 3.0, 2.0, 400.0
     # Seconds until a rebuilt channel is handed back, and of the fade that does it.
     HAND_BACK_SECONDS, FADE_SECONDS = 0.4, 0.1
+    # A jump leads back to the usual level if the channel had left that by this share of it.
+    RETURNING = 0.3
     # Seconds: the longest blank, and the signal before it that gives its level.
     LONGEST_BLANK_SECONDS, LEVEL_SECONDS = 1.5, 0.25
 
@@ -425,3 +448,89 @@ class Grade:
     SIZE = (1.5, 4.0)
     # uV rms of hum, and times the better half of the cap. It takes both to lower the grade.
     HUM, HUM_CONTRAST = (10.0, 300.0), (2.0, 10.0)
+
+
+class Sources:
+    """What a source in the head can look like at the electrodes."""
+
+    # With fewer channels, some source fits anything.
+    FEWEST_CHANNELS = 4
+    # Share of the head's radius at which the dipoles lie. In a uniform medium that is about as
+    # focal as the cortex is through the skull.
+    RADIUS = 0.6
+    # Degrees from an electrode to the rings of dipoles around it, and how many each has.
+    RINGS, PER_RING = (8.0, 18.0), 6
+    # Without positions: the shares of a source that reach the most alike channel, and the powers of
+    # their difference by which it falls off toward the others.
+    SPREADS, FALLS = (0.2, 0.5, 1.0), (2, 6)
+
+
+class Recent:
+    """The covariance that bursts and pops are judged against."""
+
+    # It is made of so many blocks of so many seconds, anew after the third number of them.
+    BLOCK_SECONDS, BLOCKS, REFIT_BLOCKS = 0.5, 60, 4
+    # With less, nothing is judged. Fewer channels would lose most spikes along with the bursts.
+    FEWEST_BLOCKS, FEWEST_CHANNELS = 4, 6
+    # A channel takes part if that leaves this share of the blocks with all channels trusted.
+    SHARE = 0.25
+    # A block counts in full until a channel has so many times its median power.
+    LOUD = 3.0
+    # Share of each channel's power that is added to it. More hides the noise on a smooth cap.
+    LOADING = 0.003
+    # Share of the median power under which a channel is dead, or is the reference.
+    DEAD = 0.01
+
+
+class Bursts:
+    """Repair that does not wait for a verdict. Times are in seconds."""
+
+    # Hz: above blinks and glances, and below most muscle. It is looked at so many times a second.
+    BAND, LOOKS = (5.0, 36.0), 160
+    # An electrode's score is the mean over so long. It is suspect from the second number, which
+    # healthy EEG hardly reaches, and once noisy stays so from the third.
+    WINDOW, START, GO_ON = 0.05, 12.0, 4.0
+    # A source must beat it by this score. Chance gives about as much in so short a window.
+    DOUBT = 1.0
+    # Its lead over the sources is remembered for about the first, so that one wave of the EEG does
+    # not interrupt the repair. It is replaced for the second after its last high score.
+    MEMORY, HOLD = 0.3, 0.06
+    # So is a source's lead, up to this score, so that no half wave of a rhythm passes for noise.
+    MOST_DEBT = 5.0
+    # Electrodes at once, and at most a quarter of the cap. More is a movement.
+    MOST = 8
+    # The correction comes in over the first. The level is that of the second before the window.
+    ATTACK, LEVEL = 0.005, 0.4
+    # It begins with no larger a step than the noise itself has made in so long.
+    STEP = 0.012
+    # Hz. Slower changes of a noisy channel pass, so that no correction lasts.
+    SLOWEST = 0.1
+
+
+class Loudness:
+    """When an estimate is worse than the sample."""
+
+    # Hz, and the seconds over which the power in them is compared.
+    BAND, SECONDS = (1.5, 30.0), 0.2
+    # Times the channel's own amplitude; and the seconds that an estimate then waits.
+    RATIO, PAUSE = 1.25, 0.75
+    # A loose lead holds no EEG, however quiet it is. But a channel that has never followed the head
+    # may be the reference, so its estimate has this limit.
+    RATIO_IF_DISCONNECTED = 3.0
+    # Seconds after which nothing is left of a change in those filters, or of its fade.
+    FORGOTTEN = 10.0
+    # These faults may have made a channel too quiet, or put another's signal in its place.
+    EXEMPT = ("flat", "clipped", "missing", "gain", "inverted", "swapped", "excluded")
+
+
+class Hindsight:
+    """Where a fault of a recording really began and ended. Times are in seconds."""
+
+    # It is looked for so long before the scorer's word, and an end no earlier than the second.
+    SEARCH, RECOVERY = 8.0, 4.0
+    # A stretch under the first is not split. A repair reaches beyond the fault by the second.
+    SHORTEST, MARGIN = 0.5, 0.03
+    # Residuals are differences over so long, which leaves out levels and keeps slow faults.
+    LAG = 0.04
+    # Share of a sign's mean size under which it is as good as zero.
+    FLOOR = 0.02

@@ -1,12 +1,33 @@
 """The EEG among a stream's channels."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from timeflux_reliability.head.names import eeg_mask
+from timeflux_reliability.errors import InputError, near_match
+from timeflux_reliability.head.names import eeg_mask, find_name
 from timeflux_reliability.head.positions import locate
+
+
+def chosen_channels(
+    setting: str, wanted: object, eeg: Sequence[str], every: Sequence[str]
+) -> list[str]:
+    """Those of `eeg` that a setting lists, or names with commas. `every` channel may be named."""
+    if isinstance(wanted, str):
+        wanted = [wanted] if wanted in every else filter(None, map(str.strip, wanted.split(",")))
+    elif not isinstance(wanted, Iterable | None):
+        raise InputError(f"{setting} must be a list of channel names; got {wanted!r}.")
+    chosen = []
+    for name in map(str, () if wanted is None else wanted):
+        if (index := find_name(name, eeg)) is not None:
+            chosen.append(eeg[index])
+        elif find_name(name, every) is None:
+            raise InputError(
+                f"{setting} names {name!r}, which is no channel.{near_match(name, eeg)} "
+                f"The EEG channels are: {', '.join(eeg)}."
+            )
+    return chosen
 
 
 class EegSelection:

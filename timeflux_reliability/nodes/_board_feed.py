@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from timeflux_reliability.core.changes import Change
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.dashboard.board import Board
 from timeflux_reliability.nodes._chain import Topic
@@ -25,12 +26,13 @@ class Delivery(NamedTuple):
 
 
 class BoardFeed:
-    """Two bounded queues, so that a flood of signal never pushes out an event."""
+    """Bounded queues, so that a flood of signal never pushes out an event."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
         self._signals: deque[Delivery] = deque(maxlen=_CAPACITY)
         self._events: deque[tuple[list[Event], list[Event]]] = deque(maxlen=_CAPACITY)
+        self._changes: deque[Change] = deque(maxlen=_CAPACITY)
         self._columns: tuple[pd.Index, list[str]] = (pd.Index([]), [])
         self.has_raw = False
 
@@ -43,6 +45,10 @@ class BoardFeed:
         self._board.dropped += len(self._events) == _CAPACITY
         self._events.append((markers, findings))
 
+    def put_changes(self, changes: list[Change]) -> None:
+        """Queue what the guard has begun or ceased to do to the signal."""
+        self._changes += changes
+
     def refresh(self, traces: bool) -> None:
         """Bring the board up to date; its traces only if someone is looking."""
         events = [self._events.popleft() for _ in range(len(self._events))]
@@ -51,6 +57,7 @@ class BoardFeed:
         for (topic, names), group in groupby(signals, lambda one: (one.topic, self._names(one))):
             self._read_signal(topic, names, list(group), traces)
         board = self._board
+        board.changes.follow([self._changes.popleft() for _ in range(len(self._changes))])
         for markers, findings in events:
             heard = [(e, board.hear_marker) for e in markers] + [(e, board.hear) for e in findings]
             for event, hear in sorted(heard, key=lambda pair: pair[0].time):

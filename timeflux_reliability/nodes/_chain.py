@@ -41,6 +41,9 @@ class Topic:
     DEVIATION = "deviation"
     RELIABILITY = "reliability"
     FEEDBACK = "feedback"
+    # The pop remover's input beside its output, if they differ; each `Change` of the guard's.
+    TREATED = "treated"
+    CHANGES = "changes"
     # Ports with an epoch each; `rejected` events; the Classifier's progress; True at the end.
     EPOCHS = "epochs"
     REJECTED = "rejected"
@@ -55,6 +58,8 @@ _PROVIDERS = {
     Topic.MODEL: Role.BASELINE,
     Topic.INJECTED: Role.INJECTOR,
     Topic.BROADBAND: Role.INJECTOR | Role.POP_REMOVER | Role.REPAIR,
+    Topic.TREATED: Role.POP_REMOVER | Role.REPAIR,
+    Topic.CHANGES: Role.POP_REMOVER | Role.REPAIR,
     Topic.EPOCHED_SIGNAL: Role.EPOCHER,
     Topic.DEVIATION: Role.SCORER,
     Topic.RELIABILITY: Role.SCORER,
@@ -86,8 +91,8 @@ class Stage:
         earlier: The stages that it reads, the first in the chain first.
         follows_decoder: It or one of them cuts, judges or decodes trials, or is Mrd.
         readers: Those of the nodes that come after it.
-        offer: What its role gives others once and for all: a source's original file, or the
-            means to make a trigger like this one.
+        offer: What its role gives others once and for all: a source's original file, the
+            means to make a trigger like this one, or the channels that a repair protects.
         is_early: It still keeps every post.
         takes_commands: The dashboard's commands enter the chain here.
     """

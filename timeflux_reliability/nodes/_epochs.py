@@ -88,6 +88,8 @@ def quality_meta(trial: Trial) -> dict[str, Any]:
         "settled": sorted(quality.settled),
         "judged": quality.judged,
         "neighbours": quality.neighbours,
+        "replaced": quality.replaced,
+        "unmended": sorted(quality.unmended),
         "doubt": refusal and [refusal.cause, refusal.reason],
     }
 
@@ -106,6 +108,8 @@ def _read_quality(meta: dict[str, Any]) -> tuple[Quality | None, Refusal | None]
         found["judged"],
         settled,
         found.get("neighbours", NEIGHBOURS),
+        found.get("replaced", 0.0),
+        frozenset(found.get("unmended", ())),
     )
     return quality, found["doubt"] and Refusal(*found["doubt"])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from timeflux.core.io import Port
 from timeflux.core.node import Node
 
+from timeflux_reliability.core.changes import Change
 from timeflux_reliability.core.events import COMMANDS, MESSAGES, REPORTED, STREAM_EVENTS, Event
 from timeflux_reliability.core.timing import nanoseconds
 from timeflux_reliability.dashboard.commands import OPERATOR_QUEUE, Refused
@@ -191,6 +192,10 @@ class Follower(ChainNode):
         posts = self.posts
         chained = [event for topic in topics if topic in posts for event in posts[topic]]
         return sorted(self._drawn + without(chained, self._drawn), key=lambda event: event.time)
+
+    def changes(self) -> list[Change]:
+        """What the guard has begun or ceased to do to the signal."""
+        return self.posts.get(Topic.CHANGES, [])
 
     def events_on(self, topic: str) -> list[Event]:
         """The events on the port that is named like the topic, or else the chain's."""

@@ -49,8 +49,11 @@ class ScorerNode(SignalNode):
         for time, model in self.read_models():
             self._scoring.adopt(time, model)
         if self.stage.is_early:
-            self._scoring.alarms.is_repaired = bool(nearest(self.stage.later, Role.REPAIR))
-        if chunk and (verdicts := self._scoring.push(chunk.times, self.layout.eeg(chunk.samples))):
+            repair = nearest(self.stage.later, Role.REPAIR)
+            repaired = {*self.layout.names} - {*(repair.offer or ())} if repair else set()
+            self._scoring.alarms.repaired = repaired
+        treated = chunk and self.after_pops(chunk.times, self.layout.eeg(chunk.samples))
+        if treated and (verdicts := self._scoring.push(treated)):
             send_scores(self, verdicts)
             self.send_events([event for verdict in verdicts for event in verdict.events])
 

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from timeflux_reliability.core.changes import Treated
 from timeflux_reliability.core.events import Event, Label
 from timeflux_reliability.dsp.filters import scipy_signal
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.guard.baseline import BaselineModel
-from timeflux_reliability.head.selection import EegSelection
+from timeflux_reliability.head.selection import EegSelection, chosen_channels
 from timeflux_reliability.nodes._chain import Topic
 from timeflux_reliability.nodes._node import Follower
 from timeflux_reliability.nodes._ports import Chunk, make_frame, read_chunk, read_rate
@@ -25,6 +26,10 @@ class Layout(EegSelection):
         names = [str(name) for name in columns]
         super().__init__(names, meta.get("auxiliary", ()), meta.get("positions"))
         self.columns, self.eeg_columns, self.rate = columns, columns[self.is_eeg], rate
+
+    def chosen(self, setting: str, wanted: object) -> list[str]:
+        """The EEG channels that a node's parameter names."""
+        return chosen_channels(setting, wanted, self.names, [str(name) for name in self.columns])
 
     def matching(self, model: BaselineModel) -> BaselineModel:
         """Return `model`, if it was learned on these channels at this rate."""
@@ -106,6 +111,13 @@ class SignalNode(Follower):
             self.post_signal(
                 Topic.BROADBAND, Chunk(times, samples, self.layout.columns, self.o.meta)
             )
+
+    def after_pops(self, times: np.ndarray, eeg: np.ndarray) -> Treated:
+        """With what the pop remover did to it, unless a node in between has changed that."""
+        for earlier in self.posts.get(Topic.TREATED, ()):
+            if np.array_equal(earlier.samples, eeg, equal_nan=True):
+                return earlier._replace(samples=eeg)
+        return Treated(times, eeg, eeg, None)
 
     def read_models(self) -> list[tuple[int, BaselineModel]]:
         """The new baselines, each with the stream time after which it applies."""

@@ -160,6 +160,7 @@ class Classifier(Follower):
         for event in self.events_on(Topic.MODEL):
             if event.label == Label.BASELINE:
                 decoder.take_baseline(event)
+        self._trust.follow(self.changes())
         if verdicts := self.rows(Topic.RELIABILITY):
             self._trust.push(verdicts.times, verdicts.samples, verdicts.columns.tolist())
             self._compare_names(verdicts)

@@ -76,6 +76,7 @@ class Dashboard(Sink):
         ):
             if chunk:
                 self._feed.put_signal(Delivery(topic, chunk, clock))
+        self._feed.put_changes(self.changes())
         try:
             markers, findings = self.markers_and_findings()
         except InputError as error:

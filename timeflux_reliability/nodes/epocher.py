@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from timeflux_reliability.core.events import COMMANDS, REPORTED, SPLICES, Label, warning
+from timeflux_reliability.core.events import COMMANDS, REPORTED, Label, warning
 from timeflux_reliability.core.text import MANY, listing
+from timeflux_reliability.core.timing import SPLICES
 from timeflux_reliability.dsp.epoching import Cut, EpochCutter, MarkedEpoch, Refusal
 from timeflux_reliability.errors import InputError, require_number
 from timeflux_reliability.nodes._chain import Topic

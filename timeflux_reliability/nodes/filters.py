@@ -7,7 +7,8 @@ from timeflux_reliability.dsp.filters import CausalFilter, band_sections, notch_
 from timeflux_reliability.dsp.resampling import Resampler
 from timeflux_reliability.errors import InputError, near_match, require_number, require_whole
 from timeflux_reliability.head.names import find_name
-from timeflux_reliability.nodes._ports import Chunk, as_labels, make_frame
+from timeflux_reliability.nodes._chain import Topic
+from timeflux_reliability.nodes._ports import as_labels, make_frame
 from timeflux_reliability.nodes._roles import Role
 from timeflux_reliability.nodes._signal import Layout, SignalNode
 
@@ -21,12 +22,25 @@ class _Preprocessor(SignalNode):
         super().__init__(rate)
         self._description = description
 
-    def transform(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+    def start(self, layout: Layout) -> None:
+        self._breaks = BreakFinder(layout.rate)
+
+    def restart(self) -> None:
+        """Forget the signal before a break."""
+
+    def transform(self, times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         raise NotImplementedError
 
     def process(self) -> None:
-        if chunk := self.read_signal():
-            times, samples = self.transform(chunk)
+        chunk, pieces = self.read_signal(), []
+        for marker in self.heard_since_start(Topic.MARKERS):
+            self._breaks.hear(marker)
+        if chunk:
+            for piece, fresh in self._breaks.split(chunk.times):
+                if fresh:
+                    self.restart()
+                pieces.append(self.transform(chunk.times[piece], chunk.samples[piece]))
+            times, samples = map(np.concatenate, zip(*pieces, strict=True))
             if len(times):
                 self.o.data = make_frame(times, samples, self.layout.columns)
         if meta := self.forwarded_meta():
@@ -39,17 +53,14 @@ class _Filter(_Preprocessor):
         raise NotImplementedError
 
     def start(self, layout: Layout) -> None:
+        super().start(layout)
         self._filter = CausalFilter(self.sections(layout.rate))
-        self._breaks = BreakFinder(layout.rate)
 
-    def transform(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-        eeg = self.layout.eeg(chunk.samples)
-        pieces = []
-        for piece, fresh in self._breaks.split(chunk.times):
-            if fresh:
-                self._filter.reset()
-            pieces.append(self._filter(eeg[piece]))
-        return chunk.times, self.layout.with_eeg(chunk.samples, np.concatenate(pieces))
+    def restart(self) -> None:
+        self._filter.reset()
+
+    def transform(self, times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return times, self.layout.with_eeg(samples, self._filter(self.layout.eeg(samples)))
 
 
 class BandPass(_Filter):
@@ -150,6 +161,7 @@ class Rereference(_Preprocessor):
         super().__init__(f"reference {', '.join(self._reference)}", rate)
 
     def start(self, layout: Layout) -> None:
+        super().start(layout)
         self._used: slice | list[int] = slice(None)
         if self._reference == ["average"]:
             return
@@ -162,13 +174,13 @@ class Rereference(_Preprocessor):
                 )
             self._used.append(index)
 
-    def transform(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-        eeg = self.layout.eeg(chunk.samples)
+    def transform(self, times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        eeg = self.layout.eeg(samples)
         used = np.ascontiguousarray(eeg[:, self._used])
         finite = np.isfinite(used)
         with np.errstate(invalid="ignore"):
             mean = np.where(finite, used, 0.0).sum(axis=1) / finite.sum(axis=1)
-        return chunk.times, self.layout.with_eeg(chunk.samples, eeg - mean[:, None])
+        return times, self.layout.with_eeg(samples, eeg - mean[:, None])
 
 
 class Resample(_Preprocessor):
@@ -197,24 +209,20 @@ class Resample(_Preprocessor):
         super().__init__(f"resample {self._to:g} Hz", rate)
 
     def start(self, layout: Layout) -> None:
+        super().start(layout)
         self._eeg = Resampler(layout.rate, self._to)
         self._others = Resampler(layout.rate, self._to, smooth=False)
-        self._breaks = BreakFinder(layout.rate)
 
     def forwarded_meta(self) -> dict:
         meta = super().forwarded_meta()
         return meta and {**meta, "rate": self._to}
 
-    def transform(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-        stamps, pieces = [], []
-        for piece, fresh in self._breaks.split(chunk.times):
-            if fresh:
-                self._eeg.reset()
-                self._others.reset()
-            times, samples = chunk.times[piece], chunk.samples[piece]
-            new_times, eeg = self._eeg.push(times, self.layout.eeg(samples))
-            if not self.layout.all_eeg:
-                eeg = self.layout.with_eeg(self._others.push(times, samples)[1], eeg)
-            stamps.append(new_times)
-            pieces.append(eeg)
-        return np.concatenate(stamps), np.concatenate(pieces)
+    def restart(self) -> None:
+        self._eeg.reset()
+        self._others.reset()
+
+    def transform(self, times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        new_times, eeg = self._eeg.push(times, self.layout.eeg(samples))
+        if self.layout.all_eeg:
+            return new_times, eeg
+        return new_times, self.layout.with_eeg(self._others.push(times, samples)[1], eeg)

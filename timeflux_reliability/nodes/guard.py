@@ -38,6 +38,7 @@ class Guard(SignalNode):
         calibration_stops (str): The label that closes it.
         rate (float): Sampling rate, if the node before does not send it.
         sensitivity (float): From 0.25 to 4. Higher flags smaller faults, and alarms sooner.
+        protect (list[str] | str): Channels that are judged, and never changed.
 
     Example:
         - id: guard
@@ -58,11 +59,13 @@ class Guard(SignalNode):
         calibration_stops: str = Label.CALIBRATION_STOPS,
         rate: float | None = None,
         sensitivity: float = 1.0,
+        protect: list[str] | str | None = None,
     ) -> None:
         super().__init__(rate)
         self._seconds = require_number("seconds", seconds, MIN_SECONDS, 600)
         self._pops = require_choice("pops", pops, MODES)
         self._load, self._sensitivity = load, require_sensitivity(sensitivity)
+        self._protect = protect
         self._commands = str(baseline_starts), str(calibration_starts), str(calibration_stops)
 
     def start(self, layout: Layout) -> None:
@@ -75,6 +78,7 @@ class Guard(SignalNode):
             stored=stored_baseline(self._load, layout),
             commands=self._commands,
             sensitivity=self._sensitivity,
+            protected=layout.chosen("protect", self._protect),
         )
 
     def process(self) -> None:
@@ -90,6 +94,7 @@ class Guard(SignalNode):
         self.send_broadband(guarded.times, self.layout.with_delayed_eeg(samples, guarded.samples))
         if guarded.verdicts:
             send_scores(self, guarded.verdicts)
+        self.post(Topic.CHANGES, guarded.changes)
         self.send_events(guarded.events)
         self.send_events(guarded.models, Topic.MODEL, "o_model")
         self.send_events(guarded.blanking, Topic.BLANKING, "o_blanking")

@@ -99,6 +99,7 @@ class Mrd(SignalNode):
         if meter is None:
             return
         meter.hear(heard)
+        meter.trust.follow(self.changes())
         events = []
         if verdicts := self.rows(Topic.RELIABILITY):
             meter.trust.push(verdicts.times, verdicts.samples, list(map(str, verdicts.columns)))

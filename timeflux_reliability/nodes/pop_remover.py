@@ -1,5 +1,6 @@
 """The node that removes electrode pops."""
 
+from timeflux_reliability.core.changes import ChangeWatch
 from timeflux_reliability.errors import require_choice, require_number
 from timeflux_reliability.guard.pops import MODES, PopFilter
 from timeflux_reliability.guard.pops.detection import DETECTORS
@@ -54,12 +55,15 @@ class PopRemover(SignalNode):
 
     def start(self, layout: Layout) -> None:
         self._filter = PopFilter(
-            layout.names, layout.rate, self._mode, self._detector, self._bandwidth
+            layout.names, layout.rate, self._mode, self._detector, self._bandwidth, layout.positions
         )
+        self._changes = ChangeWatch(layout.names)
 
     def process(self) -> None:
         chunk = self.read_signal()
         self.o.meta = self.forwarded_meta()
+        for marker in self.heard_since_start(Topic.MARKERS):
+            self._filter.hear(marker)
         last = bool(self.i.meta.get("end"))
         if self._started and (chunk or last):
             times, samples = chunk[:2] if chunk else self.layout.no_samples
@@ -67,5 +71,7 @@ class PopRemover(SignalNode):
             self.send_broadband(
                 cleaned.times, self.layout.with_delayed_eeg(samples, cleaned.samples)
             )
+            self.post(Topic.TREATED, [] if cleaned.treated.how is None else [cleaned.treated])
+            self.post(Topic.CHANGES, self._changes.push(cleaned.treated))
             self.send_events(cleaned.events)
             self.send_events(cleaned.blanking, Topic.BLANKING, "o_blanking")

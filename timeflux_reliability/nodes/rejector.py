@@ -124,6 +124,7 @@ class Rejector(Follower):
         for event in events:
             self._trust.hear(event)
             self._spans.hear(event)
+        self._trust.follow(self.changes())
         if verdicts:
             self._trust.push(verdicts.times, verdicts.samples, verdicts.columns.tolist())
         if verdicts or events:

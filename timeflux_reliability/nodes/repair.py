@@ -1,5 +1,6 @@
 """The node that repairs faulty channels."""
 
+from timeflux_reliability.core.changes import ChangeWatch
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.guard.repair import ChannelRepair
 from timeflux_reliability.nodes._chain import Topic
@@ -9,11 +10,12 @@ from timeflux_reliability.nodes._signal import Layout, SignalNode
 
 
 class Repair(SignalNode):
-    """Blends each channel toward its estimate from the others, by its reliability.
+    """Replaces an electrode's own noise sample by sample, and rebuilds what the scorer distrusts.
 
     A swapped pair is exchanged back and a bridged pair keeps its mean. No step appears when a
     channel leaves or returns, and healthy samples pass unchanged. A NaN is rebuilt at once; with
-    too few channels left to rebuild from, it stays NaN. Place Repair before any re-referencing.
+    too few channels left to rebuild from, it stays NaN. It adds no delay. Place Repair before any
+    filter or re-referencing.
 
     Attributes:
         i (Port): Continuous broadband EEG.
@@ -24,6 +26,8 @@ class Repair(SignalNode):
 
     Args:
         rate (float): Sampling rate, if the node before does not send it.
+        protect (list[str] | str): Channels that are judged, and never changed. The PopRemover's
+            changes to them are taken back.
 
     Example:
         - id: repair
@@ -34,9 +38,14 @@ class Repair(SignalNode):
     role = Role.REPAIR
     needs = (BASELINE, RELIABILITIES)
 
+    def __init__(self, rate: float | None = None, protect: list[str] | str | None = None) -> None:
+        super().__init__(rate)
+        self._protect = protect
+
     def start(self, layout: Layout) -> None:
-        self._repair = ChannelRepair(layout.names, layout.rate, layout.positions)
-        self._scored = layout.eeg_columns
+        self.stage.offer = protected = layout.chosen("protect", self._protect)
+        self._repair = ChannelRepair(layout.names, layout.rate, layout.positions, protected)
+        self._changes = ChangeWatch(layout.names)
 
     def process(self) -> None:
         chunk = self.read_signal()
@@ -46,27 +55,27 @@ class Repair(SignalNode):
         for time, model in self.read_models():
             self._repair.adopt(time, model)
         self._read_reliability()
-        for event in self.heard(Topic.FINDINGS):
+        for event in self.heard(Topic.MARKERS, Topic.FINDINGS):
             self._repair.hear(event)
         if chunk is None:
             return
         eeg = self.layout.eeg(chunk.samples)
-        repaired = self._repair.push(chunk.times, eeg)
-        samples = (
-            chunk.samples if repaired is eeg else self.layout.with_eeg(chunk.samples, repaired)
-        )
-        self.o.data = self.i.data if repaired is eeg else with_samples(self.i.data, samples)
+        treated = self._repair.push(self.after_pops(chunk.times, eeg))
+        samples, self.o.data = chunk.samples, self.i.data
+        if treated.samples is not eeg:
+            samples = self.layout.with_eeg(samples, treated.samples)
+            self.o.data = with_samples(self.i.data, samples)
         self.post_signal(Topic.BROADBAND, Chunk(chunk.times, samples, chunk.columns, self.o.meta))
+        self.post(Topic.CHANGES, self._changes.push(treated))
 
     def _read_reliability(self) -> None:
         rows = self.rows(Topic.RELIABILITY)
         if rows is None:
             return
-        if not (rows.columns is self._scored or rows.columns.equals(self.layout.eeg_columns)):
+        if not rows.columns.equals(self.layout.eeg_columns):
             raise InputError(
                 f"Repair got reliabilities for {list(rows.columns)}, but its EEG channels are "
                 f"{self.layout.names}. Feed it and the scorer the same signal."
             )
-        self._scored = rows.columns
         for time, reliability in zip(rows.times.tolist(), rows.samples, strict=True):
             self._repair.weigh(time, reliability)

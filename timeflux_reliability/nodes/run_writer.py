@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from timeflux_reliability.core.changes import Change
 from timeflux_reliability.core.events import MESSAGES, Event, warning
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.nodes._chain import Topic, nearest
@@ -24,7 +25,7 @@ _MAX_EARLY_EVENTS = 1000
 
 
 class RunWriter(Sink):
-    """Write the run's folder: scores, events, and the signal.
+    """Write the run's folder: scores, events, the signal, and what the guard changed in it.
 
     A run from a file gets `clean_raw.fif`, and any other `recording.xdf`. Nothing is created
     before the first sample. A live run never waits for the disk: if that is full or slow, rows
@@ -77,6 +78,8 @@ class RunWriter(Sink):
                 self._early.append((markers, findings))
             return
         self._outputs.add_samples(raw, self.unrepaired(raw), repaired, tables)
+        if repaired or self.changes():
+            self._outputs.add_changes(self.changes(), repaired)
         for event in self.events_on(Topic.PATTERNS):
             self._outputs.add_patterns(event)
         while self._early:
@@ -154,6 +157,9 @@ class _Outputs:
             self._files.add_rows(file, rows.times, rows.samples, self._names_on(file, rows))
         if newest := raw or repaired or next(iter(tables.values()), None):
             self._now = max(self._now, int(newest.times[-1]))
+
+    def add_changes(self, changes: list[Change], repaired: Chunk | None) -> None:
+        self._files.add_changes(changes, int(repaired.times[-1]) if repaired else changes[-1].time)
 
     def add_events(self, markers: list[Event], findings: list[Event]) -> None:
         self._files.add_events(markers + findings)

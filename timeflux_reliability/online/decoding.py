@@ -165,8 +165,7 @@ class LiveDecoder:
             )
             return
         if refusal is None and fitted is not None and trial.epoch is not None:
-            repaired = trial.quality.settled if trial.quality else None
-            self._report(trial, self._predictor(fitted, trial.time, trial.epoch, repaired))
+            self._report(trial, self._predictor(fitted, trial.time, trial.epoch, trial.quality))
         else:
             self._report(trial, refusal or _NOT_CALIBRATED)
 
@@ -180,6 +179,8 @@ class LiveDecoder:
             data["result"] = self._classes[int(result.argmax())]
             data["probabilities"] = dict(zip(self._classes, result.tolist(), strict=True))
         data["label"] = trial.label
+        if trial.quality and trial.quality.replaced:
+            data["replaced"] = round(trial.quality.replaced, 4)
         if trial.context:
             data["context"] = trial.context
         self.events.append(Event(trial.time, label, data))

@@ -67,7 +67,7 @@ class Feedback:
             return  # its last samples were held back through an outage, and are stale now
         self._begun = True
         refusal = trust.refusal or (None if window.whole else _GAP)
-        result = refusal or self._predictor(fitted, window.stop, window.samples, trust.settled)
+        result = refusal or self._predictor(fitted, window.stop, window.samples, trust)
         if isinstance(result, Refusal):
             self.freeze(window.stop, result)
             return

@@ -8,6 +8,8 @@ from timeflux_reliability.dsp.epoching import Refusal
 from timeflux_reliability.online.fitting import Fitted
 from timeflux_reliability.trials.gate import disagreement, not_finite
 from timeflux_reliability.trials.residuals import WRECKED, ResidualWatch
+from timeflux_reliability.trials.trial import Quality
+from timeflux_reliability.trials.trust import Trust
 
 _LARGEST_SWAY = 0.2
 _FLAT = Refusal("artefact", "the signal is flat on every channel")
@@ -48,18 +50,18 @@ class Predictor:
         self._watch: tuple[Fitted, ResidualWatch] | None = None
 
     def __call__(
-        self, fitted: Fitted, time: int, epoch: np.ndarray, repaired: frozenset[str] | None
+        self, fitted: Fitted, time: int, epoch: np.ndarray, guard: Trust | Quality | None
     ) -> np.ndarray | Refusal:
-        """Decode a (channel, time) epoch that ends at `time`. `repaired` is None if unguarded."""
+        """Decode a (channel, time) epoch that ends at `time`. `guard` is None if unguarded."""
         setup = fitted.calibration.setup
-        if refusal := _unreadable(fitted, epoch, repaired):
+        if refusal := _unreadable(fitted, epoch, guard.settled if guard else None):
             return refusal
         mended = None
-        if fitted.norms is not None and repaired is not None:
+        if fitted.norms is not None and guard is not None:
             if self._watch is None or self._watch[0] is not fitted:
                 self._watch = fitted, ResidualWatch(fitted.norms)
             start = time - nanoseconds((epoch.shape[1] - 1) / setup.rate)
-            judged = ~setup.mask(repaired)[fitted.used]
+            judged = ~setup.mask(guard.settled - guard.unmended)[fitted.used]
             mended = self._watch[1].mended(start, time, epoch[fitted.used], judged)
         versions = np.array([epoch] * (2 if mended else 1))
         if mended:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from timeflux_reliability.core.events import SPLICES, Event
+from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.text import MANY, counted, listing
-from timeflux_reliability.core.timing import nanoseconds
+from timeflux_reliability.core.timing import SPLICES, nanoseconds
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.recordings.channel_kinds import declared_kinds
 from timeflux_reliability.recordings.contents import Contents, find_option

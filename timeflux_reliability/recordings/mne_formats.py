@@ -10,9 +10,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from timeflux_reliability.core.events import MESSAGES, REPORTED, SPLICES, Event, Label
+from timeflux_reliability.core.events import MESSAGES, REPORTED, Event, Label
 from timeflux_reliability.core.text import listing
-from timeflux_reliability.core.timing import SECOND
+from timeflux_reliability.core.timing import SECOND, SPLICES
 from timeflux_reliability.errors import InputError
 from timeflux_reliability.head.names import channel_kind, channel_kinds, is_electrode, is_unlabelled
 from timeflux_reliability.head.positions import fit_to_head

@@ -10,6 +10,7 @@ from timeflux_reliability.core.secrets import hide_tokens
 from timeflux_reliability.core.text import duration_text
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.core.wording import describe
+from timeflux_reliability.report.changes import change_blocks
 from timeflux_reliability.report.decoding import calibration_blocks, rejection_blocks, result_blocks
 from timeflux_reliability.report.faults import fault_blocks
 from timeflux_reliability.report.feedback import feedback_blocks
@@ -36,6 +37,7 @@ def write_report(run_folder: str | Path) -> Path:
     parts = {
         "Channels by time": _channel_blocks(run),
         "Faults": fault_blocks(run),
+        "Changes to the signal": change_blocks(run),
         "Decoder results": result_blocks(run),
         "Rejected trials": rejection_blocks(run),
         "Calibrations": calibration_blocks(run),

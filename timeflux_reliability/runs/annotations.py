@@ -6,6 +6,7 @@ from timeflux_reliability.core.cap import fault_spans
 from timeflux_reliability.core.events import MESSAGES, Event, Label, Stamped, names_of, number_of
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.recordings.original import Annotation
+from timeflux_reliability.runs.run_folder import RunChange
 
 _DETAILS = ("cause", "reason", "result")
 _ALWAYS_KEPT = ("bad", "edge", *MESSAGES)
@@ -35,6 +36,23 @@ def annotations_of(events: Sequence[Stamped], end: float) -> list[Annotation]:
                 )
             )
     return annotations
+
+
+def annotations_of_changes(changes: Sequence[RunChange]) -> list[Annotation]:
+    """One for each unbroken stretch in which a channel was changed, with the ways as `how`."""
+    merged: list[RunChange] = []
+    for one in sorted(changes, key=lambda one: (one.channel, one.start)):
+        if merged and (merged[-1].channel, merged[-1].stop) == (one.channel, one.start):
+            ways = dict.fromkeys([*merged[-1].how.split(), one.how])
+            merged[-1] = merged[-1]._replace(stop=one.stop, how=" ".join(ways))
+        elif one.stop > 0:
+            merged.append(one._replace(start=max(one.start, 0.0)))
+    return [
+        Annotation(
+            Event(0, Label.CHANGED), start, stop - start, Label.CHANGED, (name,), {"how": how}
+        )
+        for start, stop, name, how in merged
+    ]
 
 
 def with_originals(played: list[Annotation], originals: Sequence[Annotation]) -> list[Annotation]:

@@ -15,8 +15,12 @@ from timeflux_reliability.head.names import eeg_mask
 from timeflux_reliability.head.positions import locate
 from timeflux_reliability.recordings.original import Original
 from timeflux_reliability.runs import disk
-from timeflux_reliability.runs.annotations import annotations_of, with_originals
-from timeflux_reliability.runs.run_folder import RunEvent
+from timeflux_reliability.runs.annotations import (
+    annotations_of,
+    annotations_of_changes,
+    with_originals,
+)
+from timeflux_reliability.runs.run_folder import RunChange, RunEvent
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg")
 _LAST_FIF_DATE = 2**31
@@ -49,8 +53,8 @@ class CleanFif:
             rows["time"], rows["samples"] = times - self._origin, samples
         disk.append(self._spool, rows.tobytes())
 
-    def save(self, events: Sequence[RunEvent]) -> None:
-        """Write the file, with `events` as its annotations."""
+    def save(self, events: Sequence[RunEvent], changes: Sequence[RunChange] = ()) -> None:
+        """Write the file, with `events` and `changes` as its annotations."""
         try:
             kinds = self._kinds()
             others = [self._original.scales.get(name, 1.0) for name in self._names]
@@ -58,7 +62,7 @@ class CleanFif:
             same_rate = self._original.info and self._original.info["sfreq"] == self._meta["rate"]
             first = self._original.first_sample if same_rate else 0
             raw = _lazy_raw(self._info(kinds), self._spool, self._row, scale, first)
-            raw.set_annotations(self._annotations(events, raw.n_times), verbose="error")
+            raw.set_annotations(self._annotations(events, changes, raw.n_times), verbose="error")
             raw.save(self._path, verbose="error")
         except OSError:
             self._path.unlink(missing_ok=True)
@@ -126,12 +130,14 @@ class CleanFif:
             info.set_meas_date(datetime.fromtimestamp(self._origin / SECOND, timezone.utc))
         return info
 
-    def _annotations(self, events: Sequence[RunEvent], count: int) -> Any:
+    def _annotations(
+        self, events: Sequence[RunEvent], changes: Sequence[RunChange], count: int
+    ) -> Any:
         import mne
 
         last = _read_rows(self._spool, self._row, count - 1, 1)["time"][0] / SECOND
         played = annotations_of(events, last + 1 / self._meta["rate"])
-        kept = with_originals(played, self._original.annotations)
+        kept = with_originals(played, self._original.annotations) + annotations_of_changes(changes)
         onsets = self._file_seconds([one.onset for one in kept], count)
         ends = self._file_seconds([one.onset + one.duration for one in kept], count)
         now_named = {stored: name for name, stored in self._original.names.items()}

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from timeflux_reliability import __version__
+from timeflux_reliability.core.changes import Change, Stretch, Stretches
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.secrets import TOKENS_IN_USE, hide_tokens
 from timeflux_reliability.core.text import csv_safe
@@ -22,10 +23,18 @@ from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.recordings.original import Original
 from timeflux_reliability.runs import disk
 from timeflux_reliability.runs.clean_fif import CleanFif
-from timeflux_reliability.runs.run_folder import FORMAT, RunEvent, read_events
+from timeflux_reliability.runs.run_folder import (
+    FORMAT,
+    RunChange,
+    RunEvent,
+    read_changes,
+    read_events,
+)
 
 _LIBRARIES = ("timeflux", "numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "mne", "pylsl")
 _EVENTS_HEADER = b"time,label,data\n"
+_CHANGES_HEADER = b"start,stop,channel,how\n"
+_LONGEST_STRETCH = 10 * SECOND  # so that a run which is killed loses no more of a lasting one
 _BATCH = SECOND  # opening the file for each chunk would cost as much as repairing it
 
 
@@ -74,6 +83,7 @@ class RunFiles:
         self._row_batch = _BATCH if meta.get("unpaced") else 0  # a live run may be killed
         self._rows_due: dict[str, int] = {}
         self._unwritten_rows: dict[str, list[tuple[float, list[float]]]] = {}
+        self._stretches = Stretches()
         self._clean: CleanFif | None = None
         self._unwritten: list[tuple[np.ndarray, np.ndarray]] = []
         self._info: dict[str, Any] = {
@@ -115,6 +125,14 @@ class RunFiles:
         rows = _event_rows(self._relative(event) for event in events)
         self._append("events.csv", rows, _EVENTS_HEADER, len(events))
 
+    def add_changes(self, changes: Sequence[Change], now: int) -> None:
+        """Append to `changes.csv` the stretches that have ended by `now`."""
+        ended = []
+        for change in changes:
+            ended += self._stretches.cut(change.time, _LONGEST_STRETCH)
+            ended += self._stretches.push([change])
+        self._write_stretches(ended + self._stretches.cut(now, _LONGEST_STRETCH))
+
     def add_patterns(self, event: Event) -> None:
         """Append to `patterns.jsonl`."""
         time, _, data = self._relative(event)
@@ -140,6 +158,8 @@ class RunFiles:
 
     def close(self, last: int) -> bool:
         """Complete the files of a run whose last sample was at `last`. False if the disk hangs."""
+        period = 1 / self._info["rate"] if self._info["rate"] else 0
+        self._write_stretches(self._stretches.close(last + round(period * SECOND)))
         self._write_clean()
         for file in list(self._unwritten_rows):
             self._submit_rows(file)
@@ -151,12 +171,23 @@ class RunFiles:
             if self._disk.lost["clean_raw.fif"]:
                 clean.discard()
             else:
-                self._disk.submit("clean_raw.fif", lambda: clean.save(read_events(self._folder)))
-        period = 1 / self._info["rate"] if self._info["rate"] else 0
+                folder = self._folder
+                self._disk.submit(
+                    "clean_raw.fif", lambda: clean.save(read_events(folder), read_changes(folder))
+                )
         self._info["duration"] = round(max(0, (last - self._origin) / SECOND + period), 6)
         self._info["lost_rows"] = dict(+self._disk.lost)
         self._disk.submit("run.json", self._write_info)
         return True
+
+    def _write_stretches(self, stretches: list[Stretch]) -> None:
+        if stretches:
+            stretches.sort(key=lambda stretch: (stretch.stop, stretch.channel))
+            changes = (RunChange.of(stretch, self._origin) for stretch in stretches)
+            rows = _csv(
+                [f"{a:.6f}", f"{b:.6f}", csv_safe(name), how] for a, b, name, how in changes
+            )
+            self._append("changes.csv", rows, _CHANGES_HEADER, len(stretches))
 
     def _write_clean(self) -> None:
         if self._clean is not None and self._unwritten:

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from timeflux_reliability.core.changes import Stretch
 from timeflux_reliability.core.text import csv_original
+from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.errors import InputError
 
 FORMAT = 1
@@ -27,6 +29,21 @@ class RunEvent(NamedTuple):
     time: float
     label: str
     data: dict[str, Any]
+
+
+class RunChange(NamedTuple):
+    """A row of `changes.csv`: the samples from `start` up to `stop` seconds were changed."""
+
+    start: float
+    stop: float
+    channel: str
+    how: str
+
+    @classmethod
+    def of(cls, stretch: Stretch, origin: int = 0) -> "RunChange":
+        """From stream time."""
+        start, stop = ((time - origin) / SECOND for time in stretch[:2])
+        return cls(start, stop, stretch.channel, stretch.how.name.lower())
 
 
 @dataclass(frozen=True)
@@ -98,6 +115,16 @@ def read_events(folder: Path) -> list[RunEvent]:
             for time, label, data in rows
         ]
     return sorted(events, key=lambda event: event.time)
+
+
+def read_changes(folder: Path) -> list[RunChange]:
+    """The rows of a run's `changes.csv`, in the order of their starts."""
+    with _reading(folder / "changes.csv") as text:
+        rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row][1:]
+        return sorted(
+            RunChange(float(start), float(stop), csv_original(channel), how)
+            for start, stop, channel, how in rows
+        )
 
 
 def _read_table(path: Path) -> pd.DataFrame:

@@ -136,6 +136,8 @@ class Gate:
             trust.judged,
             trust.settled,
             self._neighbours,
+            trust.replaced,
+            trust.unmended,
         )
         trial = replace(trial, quality=quality)
         refusal = self._artefact(trial, start, trust, setup)

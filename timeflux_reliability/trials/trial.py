@@ -24,6 +24,8 @@ class Quality:
         judged: False if no scorer was watching yet.
         settled: The channels that hold nothing but an estimate.
         neighbours: The k of a ranker that takes the delta index.
+        replaced: The share of its samples that are estimates.
+        unmended: The settled channels that were not rebuilt after all.
     """
 
     ranker: str
@@ -33,6 +35,8 @@ class Quality:
     judged: bool = True
     settled: frozenset[str] = frozenset()
     neighbours: int = NEIGHBOURS
+    replaced: float = 0.0
+    unmended: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,16 @@
 """What the guard said about the signal during any recent stretch of stream time."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from timeflux_reliability.core.cap import TRUSTED, CapState
+from timeflux_reliability.core.changes import Change, How
 from timeflux_reliability.core.events import Event, Label, names_of
 from timeflux_reliability.core.timing import nanoseconds
 from timeflux_reliability.dsp.epoching import Refusal
@@ -17,6 +20,8 @@ MOST_REPAIR = 0.4
 # How long a decoder's filter goes on ringing with what a channel held before.
 _RINGING = nanoseconds(0.5)
 _MOST_CHANGES = 4096
+# A channel counts as repaired if bursts took up this share of a stretch.
+_MOSTLY = 0.5
 
 State = TypeVar("State")
 
@@ -45,6 +50,13 @@ class _Timeline(Generic[State]):
     def during(self, start: int, stop: int) -> list[State]:
         return self._states[bisect_right(self._times, start) : bisect_right(self._times, stop) + 1]
 
+    def shares(self, start: int, stop: int) -> list[tuple[State, float]]:
+        """The states of a stretch, each with its share of it."""
+        inner = self._times[bisect_right(self._times, start) : bisect_right(self._times, stop)]
+        lengths = (end - begin for begin, end in pairwise([start, *inner, stop]))
+        whole = max(stop - start, 1)
+        return [(s, n / whole) for s, n in zip(self.during(start, stop), lengths, strict=True)]
+
 
 @dataclass(frozen=True)
 class Trust:
@@ -55,16 +67,20 @@ class Trust:
         repaired: Channels that were an estimate at some time in it.
         settled: Those of them that were one throughout, and so hold nothing of their fault.
         refusal: Why nothing should be decoded from it, if so.
+        replaced: The share of all its EEG samples that are estimates.
+        unmended: Faulty channels that hold their own signal after all, as protected ones do.
     """
 
     judged: bool
     repaired: frozenset[str]
     settled: frozenset[str]
     refusal: Refusal | None
+    replaced: float = 0.0
+    unmended: frozenset[str] = frozenset()
 
 
 class TrustLog:
-    """Follows reliabilities and the guard's events.
+    """Follows reliabilities, the guard's events, and what it changed in the signal.
 
     A swapped pair and one channel of a bridge hold real signal, so they do not count as repaired.
     Unused inputs, and channels that a refit is to do without, do not count toward too much repair.
@@ -85,6 +101,7 @@ class TrustLog:
         self._unused: _Timeline[frozenset[str]] = _Timeline(frozenset())
         self._checking: _Timeline[bool] = _Timeline(False)
         self._montage: _Timeline[str | None] = _Timeline(None)
+        self._estimates: _Timeline[dict[str, How]] = _Timeline({})
 
     def push(self, times: np.ndarray, reliability: np.ndarray, names: Sequence[str]) -> None:
         """Take (time, channel) reliabilities."""
@@ -108,6 +125,12 @@ class TrustLog:
         elif "without" in event.data and "reason" in event.data:
             self._dropped.set(time, frozenset(names_of(event.data, "without")))
 
+    def follow(self, changes: Sequence[Change]) -> None:
+        """Take what the guard has begun or ceased to do to channels."""
+        for time, channel, how in changes:
+            others = {name: was for name, was in self._estimates.latest.items() if name != channel}
+            self._estimates.set(time, others | {channel: how} if how.is_estimate else others)
+
     def repaired_at(self, time: int) -> frozenset[str] | None:
         """The channels that are an estimate at `time`; None while the montage is in doubt."""
         if self._montage.at(time):
@@ -122,9 +145,25 @@ class TrustLog:
         settled = frozenset.intersection(*faulty) - real
         judged = self._first_verdict is not None and self._first_verdict <= start
         judged &= not self._checking.at(start)
-        return Trust(judged, repaired, settled, self._refusal(start, stop, settled))
+        shares: defaultdict[str, float] = defaultdict(float)
+        of_bursts: defaultdict[str, float] = defaultdict(float)
+        for estimates, share in self._estimates.shares(start, stop):
+            for name, how in estimates.items():
+                shares[name] += share
+                of_bursts[name] += share * (how == How.BURST)
+        noisy = frozenset(name for name, share in of_bursts.items() if share >= _MOSTLY)
+        return Trust(
+            judged,
+            repaired | noisy,
+            settled,
+            self._refusal(start, stop, settled, noisy),
+            sum(shares.values()) / max(self._channels, len(shares), 1),
+            frozenset(name for name in settled if shares.get(name, 0) < _MOSTLY),
+        )
 
-    def _refusal(self, start: int, stop: int, settled: frozenset[str]) -> Refusal | None:
+    def _refusal(
+        self, start: int, stop: int, settled: frozenset[str], noisy: frozenset[str]
+    ) -> Refusal | None:
         for reason in self._montage.during(start, stop):
             if reason:
                 return Refusal(Label.MONTAGE_CHANGED, reason)
@@ -132,8 +171,11 @@ class TrustLog:
             return Refusal("pop", f"a pop was blanked on {', '.join(sorted(blanked))}")
         real = frozenset.union(*self._recoverable.during(start, stop))
         dropped = self._dropped.at(start) | self._unused.at(stop)
-        most = max(len(faulty - real - dropped) for faulty in self._faulty.during(start, stop))
+        lost = (faulty | noisy for faulty in self._faulty.during(start, stop))
+        most = max(len(channels - real - dropped) for channels in lost)
         in_use = self._channels - len(dropped)
-        if most and most > self._most_repair * in_use:  # without reliabilities, `in_use` is unknown
+        if (
+            most and self._channels and most > self._most_repair * in_use
+        ):  # without reliabilities, `in_use` is unknown
             return Refusal("too_much_repair", f"{most} of {in_use} channels in use are repaired")
         return None

@@ -151,7 +151,9 @@ function showChannels() {
   setText("toggle-channel", channels[selected]?.state === "excluded" ? "Restore" : "Exclude");
   byId("toggle-channel").disabled = selected === null || !status || status.state === "finished";
   if (!status) return;
-  traces.choose(channels.map(({ state }) => state), selected, status.pops, status.grades.map(({ channel }) => channel));
+  const replaced = 100 * status.replaced.share;
+  setText("replaced", replaced ? `(${replaced < 0.1 ? "under 0.1" : replaced.toFixed(1)}%)` : "");
+  traces.choose(channels.map(({ state }) => state), selected, status.pops, status.replaced.channels, status.grades.map(({ channel }) => channel));
   [byId("previous").disabled, byId("next").disabled] = traces.more.map((more) => !more);
 }
 

@@ -37,10 +37,10 @@ export class Traces {
   }
 
   /** Channels in trouble come first, unless all fit; the others are paged through, the worst first if graded. */
-  choose(states, selected, pops, worstFirst) {
+  choose(states, selected, pops, replaced, worstFirst) {
     const all = this.names.map((_, index) => index);
-    const popped = pops.flatMap((pop) => pop.channels.map((name) => this.names.indexOf(name)));
-    const urgent = [selected, ...all.filter((index) => states[index] === "faulty"), ...popped];
+    const touched = [...pops.flatMap((pop) => pop.channels), ...replaced].map((name) => this.names.indexOf(name));
+    const urgent = [selected, ...all.filter((index) => states[index] === "faulty"), ...touched];
     const fits = all.length <= this.room;
     const pinned = fits ? [] : [...new Set(urgent)].filter((index) => index in states).slice(0, this.room - 2);
     const others = (worstFirst.length && !fits ? worstFirst : all).filter((index) => !pinned.includes(index));

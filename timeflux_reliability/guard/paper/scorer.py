@@ -162,8 +162,9 @@ class PaperScorer(ABC):
         """Train on the baseline's spans; the result judges from `training_seconds` later."""
         self.learn(baseline.spans, baseline.unusable)
 
-    def hear(self, event: Event) -> None:  # noqa: B027
-        """The paper's metrics heed no events."""
+    def hear(self, event: Event) -> None:
+        """Take a marker. A splice is a break."""
+        self._breaks.hear(event)
 
     def learn(self, spans: Sequence[tuple[int, int]], unusable: Mapping[str, str]) -> None:
         """`adopt`, given only the stretches of stream time and the causes of faulty channels."""

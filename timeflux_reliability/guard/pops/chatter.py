@@ -25,6 +25,12 @@ class ChatterWatch:
             self.chattering[channel] = sample
         return channel in self.chattering
 
+    def restless(self, sample: int) -> set[int]:
+        """The channels that have jumped lately."""
+        since = sample - Chatter.THREE_JUMPS * self._rate
+        lately = (channel for channel, jumps in self._jumps.items() if jumps[-1][0] > since)
+        return {*lately, *self.chattering}
+
     def ended_by(self, sample: int) -> list[int]:
         """The channels that have been quiet for long enough, which are watched afresh."""
         quiet = round(Chatter.QUIET * self._rate)

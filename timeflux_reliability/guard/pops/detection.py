@@ -3,9 +3,15 @@
 `recent` is raw (time, channel) signal whose last row is one sample after the threshold was crossed.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from timeflux_reliability.guard.tuning import Pops
+from timeflux_reliability.guard.sources import Explanations, Lead
+from timeflux_reliability.guard.tuning import Pops, Sources
+
+# Gives the explanations of jumps, and the channels that are known to be unsound.
+Explain = Callable[[], tuple[Explanations, frozenset[int]]]
 
 _MAD_TO_SD = 1.4826
 _POINTS = 64
@@ -75,19 +81,21 @@ class JumpJudge:
         """Each channel's change over the rise that crossed the threshold, and one more sample."""
         return recent[-1] - recent[-2 - self.rise]
 
-    def pops(self, recent: np.ndarray, crossed: np.ndarray) -> list[int]:
-        """Those of the `crossed` channels that jumped abruptly and on their own."""
+    def pops(self, recent: np.ndarray, crossed: np.ndarray, explain: Explain) -> list[int]:
+        """Those of the `crossed` channels that jumped abruptly, and unlike any source."""
         jump = self.jumps(recent)
         size = np.abs(jump)
-        if (size > self.threshold).sum() > max(2, len(jump) / 4):
+        over = size > self.threshold
+        if over.sum() > max(2, len(jump) / 4):
             return []
         run_up = self._run_up(recent)
         if len(jump) > 4:
             # What the whole head does at that moment is neither company nor run-up.
             jump, run_up = jump - np.median(jump), run_up - np.median(run_up)
         found = []
-        large = (size > self.threshold) & (np.abs(jump) > 0.7 * self.threshold)
+        large = over & (np.abs(jump) > 0.7 * self.threshold)
         for channel in np.flatnonzero(crossed & large).tolist():
+            # Eyes and muscle are no dipole in the head, but they too move several electrodes.
             company = (jump / jump[channel] > 0.35) & (np.abs(jump) > self.threshold / 2)
             most = max(2, len(jump) / 16) if size[channel] > Pops.BEYOND_BLINKS else 1
             abrupt = (
@@ -95,7 +103,26 @@ class JumpJudge:
             )
             if abrupt and company.sum() <= most:
                 found.append(channel)
-        return found
+        if not found or size[found].min() > Pops.BEYOND_SOURCES:
+            return found
+        return self._beat_sources(found, jump, over, explain)
+
+    @staticmethod
+    def _beat_sources(
+        found: list[int], jump: np.ndarray, over: np.ndarray, explain: Explain
+    ) -> list[int]:
+        explanations, aside = explain()
+        suspects = frozenset(np.flatnonzero(over).tolist())
+        if len(jump) - len(aside | suspects) < Sources.FEWEST_CHANNELS - 1:
+            return found
+
+        def stands(_: int, lead: Lead) -> float:
+            return lead.lead + min(Pops.DOUBT, Pops.DOUBT_SHARE * lead.score)
+
+        leads = explanations.contest(jump[None], suspects, stands, aside - suspects)
+        return [
+            channel for channel in found if channel in aside or stands(channel, leads[channel]) > 0
+        ]
 
     def jumped_again(self, recent: np.ndarray, channel: int) -> bool:
         """Whether a channel on a pop's steep tail has popped anew."""
@@ -144,7 +171,7 @@ class DifferenceJudge(JumpJudge):
     def glitches(self, recent: np.ndarray) -> np.ndarray:
         return np.zeros(recent.shape[1], dtype=bool)
 
-    def pops(self, recent: np.ndarray, crossed: np.ndarray) -> list[int]:
+    def pops(self, recent: np.ndarray, crossed: np.ndarray, explain: Explain) -> list[int]:
         return np.flatnonzero(crossed).tolist()
 
 

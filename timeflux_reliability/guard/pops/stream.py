@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from timeflux_reliability.core.changes import How, Treated
 from timeflux_reliability.core.events import (
     BlankStarts,
     BlankStops,
@@ -21,19 +23,31 @@ from timeflux_reliability.errors import require_choice
 from timeflux_reliability.guard.pops.chatter import ChatterWatch
 from timeflux_reliability.guard.pops.detection import DETECTORS
 from timeflux_reliability.guard.pops.treatments import Blank, Rebuild, Treatment
+from timeflux_reliability.guard.recent import jump_covariance
+from timeflux_reliability.guard.sources import Explanations
 from timeflux_reliability.guard.tuning import Pops
+from timeflux_reliability.head.positions import locate
 
 MODES = ("rebuild", "zero")
 
 
 @dataclass
 class Cleaned:
-    """What a chunk released: stamps, samples, `pop` events, and news of blanks and chatter."""
+    """What a chunk released: the signal, `pop` events, and news of blanks and chatter."""
 
-    times: np.ndarray
-    samples: np.ndarray
+    treated: Treated
     events: list[Event] = field(default_factory=list)
     blanking: list[Event] = field(default_factory=list)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The stamps."""
+        return self.treated.times
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The signal without its pops."""
+        return self.treated.samples
 
 
 class PopFilter:
@@ -48,6 +62,7 @@ class PopFilter:
         mode: `rebuild` predicts the channel from the others; `zero` is the paper's blanking.
         detector: One of `DETECTORS`.
         bandwidth: The amplifier's, Hz.
+        positions: (channel, 3), if not those of the names.
     """
 
     def __init__(
@@ -57,10 +72,12 @@ class PopFilter:
         mode: str = "rebuild",
         detector: str = "jump",
         bandwidth: float = Pops.BANDWIDTH,
+        positions: np.ndarray | None = None,
     ) -> None:
         self._mode = require_choice("mode", mode, MODES)
         self._names, self._rate = list(names), rate
         channels = len(names)
+        self._positions = locate(names) if positions is None else positions
         self._judge = DETECTORS[detector](channels, rate, bandwidth)
         self.look_ahead = self._judge.look_ahead
         self._period = max(round(rate / 2), 4 * self.look_ahead)
@@ -74,9 +91,15 @@ class PopFilter:
         # Samples are numbered from the last break. Those not finite are held, and noted here.
         self._received = self._sent = 0
         self._missing: dict[int, np.ndarray] = {}
-        self._pieces: list[tuple[np.ndarray, np.ndarray]] = []
+        self._glitches: dict[int, np.ndarray] = {}
+        self._pieces: list[Treated] = []
+        self._explained: tuple[int, Explanations, frozenset[int]] | None = None
         self._events: list[Event] = []
         self._blanking: list[Event] = []
+
+    def hear(self, event: Event) -> None:
+        """Take a marker, before the samples that follow it. A splice is a break."""
+        self._breaks.hear(event)
 
     def push(self, times: np.ndarray, samples: np.ndarray, last: bool = False) -> Cleaned:
         """Take (time, channel) microvolts; return those now decided, or all at the `last`."""
@@ -93,13 +116,9 @@ class PopFilter:
         return self._collect()
 
     def _collect(self) -> Cleaned:
-        if len(self._pieces) == 1:
-            times, samples = self._pieces[0]
-        elif self._pieces:
-            times, samples = (np.concatenate(part) for part in zip(*self._pieces, strict=True))
-        else:
-            times, samples = np.empty(0, dtype=np.int64), np.empty((0, len(self._names)))
-        cleaned = Cleaned(times, samples, self._events, self._blanking)
+        nothing = np.empty((0, len(self._names)))
+        pieces = self._pieces or [Treated(np.empty(0, dtype=np.int64), nothing, nothing, None)]
+        cleaned = Cleaned(Treated.joined(pieces), self._events, self._blanking)
         self._pieces, self._events, self._blanking = [], [], []
         return cleaned
 
@@ -112,6 +131,7 @@ class PopFilter:
         self._raw.clear()
         self._clean.clear()
         self._received = self._sent = 0
+        self._explained = None
 
     def _end_chatter(self, channels: list[int]) -> None:
         if channels:
@@ -185,6 +205,7 @@ class PopFilter:
         glitched = judge.glitches(recent)
         if mended := bool(glitched[crossed].any()):
             between = (recent[-3] + recent[-1]) / 2
+            self._glitches.setdefault(sample, recent[-2].copy())
             self._raw.amend(rows.stop - 2, np.where(glitched, between, recent[-2]))
             self._report(int(stamps[-2]), np.flatnonzero(glitched).tolist(), 1)
             crossed &= ~glitched
@@ -192,7 +213,7 @@ class PopFilter:
         returned = crossed & (np.ptp(recent[: -1 - judge.rise], axis=0) == 0)
         for channel in np.flatnonzero(returned).tolist():
             self._drop_donor(channel)
-        popped = judge.pops(recent, crossed & ~returned)
+        popped = judge.pops(recent, crossed & ~returned, partial(self._explanations, sample))
         if popped:
             self._send(sample + 1 - judge.rise)
             onset, jumps = int(stamps[-1 - judge.rise]), judge.jumps(recent)
@@ -201,6 +222,13 @@ class PopFilter:
                 if self._chatter.begins_with(channel, sample, jumps[channel]):
                     self._blanking.append(ChatterStarts([self._names[channel]]).at(onset))
         return mended
+
+    def _explanations(self, sample: int) -> tuple[Explanations, frozenset[int]]:
+        """Of jumps, from the last seconds; and the channels that are dead or have just popped."""
+        if self._explained is None or sample - self._explained[0] > 2 * self._period:
+            covariance, dead = jump_covariance(self._clean.samples, self._judge.rise + 1)
+            self._explained = sample, Explanations(covariance, self._positions), dead
+        return self._explained[1], self._explained[2] | self._chatter.restless(sample)
 
     def _begin(self, channels: list[int], onset: int, jumps: np.ndarray) -> None:
         self._cut_short(channels)
@@ -214,7 +242,9 @@ class PopFilter:
                 treatment = Blank(channel, onset, clean, np.sign(jumps[channel]), self._rate)
                 self._blanking.append(BlankStarts([self._names[channel]]).at(onset))
             else:
-                treatment = Rebuild(channel, onset, clean, donors, self._rate, self._tail_sections)
+                treatment = Rebuild(
+                    channel, onset, clean, donors, jumps[channel], self._rate, self._tail_sections
+                )
             # The newest is treated first, since older ones may predict from its channel.
             self._treatments.insert(0, treatment)
 
@@ -231,19 +261,35 @@ class PopFilter:
                     else treatment.release
                 )
                 times, raw = times[: turn - treatment.age], raw[: turn - treatment.age]
-            output = raw + self._offsets.take(len(raw)) if self._offsets else raw.copy()
-            for treatment in self._treatments:
-                output[:, treatment.channel] = treatment.treat(output, raw[:, treatment.channel])
-                treatment.age += len(raw)
+            output, how, faded = self._treat(raw)
             self._clean.append(times, output)
-            if self._missing:
-                for row in range(len(raw)):
-                    if (absent := self._missing.pop(self._sent + row, None)) is not None:
-                        output[row, absent] = np.nan
-            self._pieces.append((times.copy(), output))
+            given = output if how is None else raw.copy()
+            for row in range(len(raw)) if self._missing or self._glitches else ():
+                if (glitch := self._glitches.pop(self._sent + row, None)) is not None:
+                    if how is None:
+                        given, how = raw.copy(), np.zeros(raw.shape, np.int8)
+                    how[row, glitch != raw[row]], given[row] = How.POP, glitch
+                if (absent := self._missing.pop(self._sent + row, None)) is not None:
+                    output[row, absent] = given[row, absent] = np.nan
+            self._pieces.append(Treated(times.copy(), given, output, how, faded))
             self._sent += len(raw)
             if self._treatments:
                 self._treatments = [kept for kept in self._treatments if self._continues(kept)]
+
+    def _treat(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """The output, the `How` of its samples, and how much of the offsets went at each."""
+        if not (self._offsets or self._treatments):
+            return raw.copy(), None, None
+        earlier, offsets = self._offsets.now(), self._offsets.take(len(raw))
+        faded = -np.diff(offsets, axis=0, prepend=earlier[None])
+        output, how = raw + offsets, (offsets != 0) * np.int8(How.FADING)
+        for treatment in self._treatments:
+            channel = treatment.channel
+            output[:, channel] = treatment.treat(output, raw[:, channel])
+            how[:, channel] = How.POP if treatment.age < treatment.hand_back else How.FADING
+            faded[:, channel] = 0.0
+            treatment.age += len(raw)
+        return output, how, faded
 
     def _continues(self, treatment: Treatment) -> bool:
         channel = treatment.channel

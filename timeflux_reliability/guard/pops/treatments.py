@@ -75,6 +75,7 @@ class Rebuild(Treatment):
         onset: int,
         clean: np.ndarray,
         donors: np.ndarray,
+        jump: float,
         rate: float,
         tail_sections: np.ndarray,
     ) -> None:
@@ -84,8 +85,13 @@ class Rebuild(Treatment):
         self._weights = _regress(
             clean, channel, donors, max(round(Pops.DIFFERENCE_SECONDS * rate), 1)
         )
-        before = clean[-round(Pops.LEVEL_SECONDS * rate / 4) - 1 :]
-        self._level = float((before[:, channel] - before @ self._weights).mean())
+        before = clean[-round(2 * Pops.LEVEL_SECONDS * rate) :]
+        residual = before[:, channel] - before @ self._weights
+        latest, usual = residual[-round(Pops.LEVEL_SECONDS * rate / 4) - 1 :], np.median(residual)
+        # A jump may be the way back from a spike, whose height is no level to keep.
+        is_return = (usual - latest.mean()) / jump > Pops.RETURNING
+        self._level = float(usual if is_return else latest.mean())
+        self.release = self.hand_back if is_return else self.release
         self._fade = Pops.FADE_SECONDS * rate
         self._without_tail = CausalFilter(tail_sections)
         self._settling = self.hand_back // 4

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from timeflux_reliability.core.cap import most_lost
-from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.core.wording import MAYBE_SWAPPED, TOO_FEW, UNUSED
 from timeflux_reliability.guard.announcer import Diagnosis
 from timeflux_reliability.guard.hops import Hop
@@ -27,7 +26,7 @@ class SetupCheck:
     def __init__(self, names: Sequence[str], positions: np.ndarray) -> None:
         self._inspector = Inspector(names, positions)
         self._window: deque[tuple[Hop, np.ndarray]] = deque(maxlen=SetUp.WINDOW)
-        self._last, self._unbroken, self._since_look = -(2**62), 0, SetUp.WINDOW
+        self._unbroken, self._since_look = 0, SetUp.WINDOW
         self._plain: dict[int, str] = {}
         self._plain_hops: dict[int, int] = {}
         self._found: dict[int, Diagnosis] = {}
@@ -41,8 +40,7 @@ class SetupCheck:
 
     def add(self, hop: Hop, plain: Plain) -> None:
         """Take a hop."""
-        self._unbroken = self._unbroken + 1 if hop.time - self._last < SECOND else 1
-        self._last = hop.time
+        self._unbroken = 1 if hop.is_first else self._unbroken + 1
         if self.unused.any():
             self.unused &= (np.abs(hop.level) + hop.span < SetUp.ZERO) & (hop.missing == 0)
         if plain.causes or self._plain_hops:

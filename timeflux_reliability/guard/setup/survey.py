@@ -8,7 +8,7 @@ import numpy as np
 
 from timeflux_reliability.core.cap import most_lost
 from timeflux_reliability.core.wording import TOO_FEW
-from timeflux_reliability.guard.covariance import moving_mean
+from timeflux_reliability.guard.covariance import moving_mean, to_leave_out
 from timeflux_reliability.guard.hops import Hop
 from timeflux_reliability.guard.plain import PlainWatch
 from timeflux_reliability.guard.setup.look import Inspector, Look
@@ -71,7 +71,7 @@ def survey(hops: Sequence[Hop], names: Sequence[str], positions: np.ndarray) -> 
         return Survey([], {}, TOO_FEW)
     left_out = {
         channel: Counter(found[channel] for found in causes if channel in found).most_common()[0][0]
-        for channel in _to_leave_out(faulty[usable])
+        for channel in to_leave_out(faulty[usable], Fitting.CLEAN_SHARE)
     }
     usable &= ~np.delete(faulty, list(left_out), axis=1).any(axis=1)
     failure = TOO_FEW if _lost(left_out) > most else None
@@ -81,13 +81,3 @@ def survey(hops: Sequence[Hop], names: Sequence[str], positions: np.ndarray) -> 
 def _lost(causes: dict[int, str]) -> int:
     """Each bridged pair still gives one signal."""
     return len(causes) - list(causes.values()).count("bridged") // 2
-
-
-def _to_leave_out(faulty: np.ndarray) -> list[int]:
-    """Of (hop, channel): the worst channels, until enough of the time is free of faults."""
-    faulty = faulty.copy()
-    chosen: list[int] = []
-    while faulty.any(axis=1).mean() > 1 - Fitting.CLEAN_SHARE:
-        chosen.append(int(faulty.sum(axis=0).argmax()))
-        faulty[:, chosen[-1]] = False
-    return sorted(chosen)

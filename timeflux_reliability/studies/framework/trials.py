@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from timeflux_reliability.core.events import SPLICES, Label
-from timeflux_reliability.core.timing import BreakFinder
+from timeflux_reliability.core.events import Label
+from timeflux_reliability.core.timing import SPLICES, BreakFinder
 from timeflux_reliability.dsp.epoching import Cut, EpochCutter
 from timeflux_reliability.dsp.filters import CausalFilter, band_sections
 from timeflux_reliability.errors import InputError

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from timeflux_reliability.core.changes import Treated
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.decoders.mrd import MrdMeter, MrdSettings
 from timeflux_reliability.dsp.filters import CausalFilter, band_sections
@@ -34,7 +35,7 @@ _SAME_POP_SECONDS = 0.5
 def _treat(run: Run, faults: Sequence[Fault], treatment: str) -> Cleaned:
     samples = FaultInjection(faults, run.names, run.rate).push(run.times, run.samples)
     if treatment == "untreated":
-        return Cleaned(run.times, samples)
+        return Cleaned(Treated(run.times, samples, samples, None))
     return PopFilter(run.names, run.rate, treatment).push(run.times, samples, last=True)
 
 

@@ -1,0 +1,124 @@
+"""Moves each finding to where its fault really began and ended, once the whole signal is known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from timeflux_reliability.core.cap import CapState
+from timeflux_reliability.core.events import ChannelRecovered, Event, Label, names_of
+from timeflux_reliability.core.timing import SECOND, nanoseconds
+from timeflux_reliability.dsp.filters import hold_through_missing
+from timeflux_reliability.guard.covariance import TINY
+from timeflux_reliability.guard.prediction import estimator
+from timeflux_reliability.guard.tuning import Hindsight
+
+_OF_CHANNELS = (Label.CHANNEL_FAULTY, Label.CHANNEL_RECOVERED)
+
+
+def change_point(signs: np.ndarray, earliest: int = 1) -> int:
+    """The row of (time, sign) from which the signs' scales are most likely new.
+
+    It is the maximum-likelihood split of two Laplace distributions, which a few large samples
+    sway less than they would a Gaussian's.
+    """
+    sizes = np.abs(signs)
+    sums = np.minimum(sizes, np.quantile(sizes, 0.99, axis=0)).cumsum(axis=0)
+    before = np.arange(1, len(sums))[:, None]
+    after = len(sums) - before
+    # A floor, or two equal samples at either end would be the likeliest part of all.
+    floor = Hindsight.FLOOR * sums[-1] / len(sums) + TINY
+    cost = before * np.log(sums[:-1] / before + floor)
+    cost += after * np.log((sums[-1] - sums[:-1]) / after + floor)
+    return earliest + int(cost.sum(axis=1)[earliest - 1 :].argmin())
+
+
+class Retiming:
+    """A scorer flags a fault a second or two late, and trusts the channel again as late.
+
+    Args:
+        names: The EEG channels.
+        rate: Sampling rate, Hz. Sample 0 is at stream time 0.
+        precision: Of the healthy signal.
+        read: Gives the (time, channel) microvolts from one sample up to another.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        rate: float,
+        precision: np.ndarray,
+        read: Callable[[int, int], np.ndarray],
+    ) -> None:
+        self._names, self._rate, self._precision, self._read = list(names), rate, precision, read
+        self._lag = max(round(Hindsight.LAG * rate), 1)
+
+    def events(self, events: Sequence[Event]) -> list[Event]:
+        """`events`, which are in time order, with the findings on channels moved."""
+        cap = CapState()
+        moved: list[Event] = []
+        began: dict[str, int] = {}
+        ended: dict[str, int] = {}
+        for event in events:
+            named = names_of(event.data)
+            if event.label == Label.CHANNEL_FAULTY:
+                is_revision = len(named) == 1 and named[0] in cap.faults
+                time = event.time
+                if not is_revision and event.data["cause"] != "excluded":
+                    time = self._start(named, cap, max(ended.get(n, 0) for n in named), time)
+                moved = _then(moved, replace(event, time=time))
+                began |= dict.fromkeys(named, began[named[0]] if is_revision else time)
+            elif event.label == Label.CHANNEL_RECOVERED:
+                for group, fault in cap.grouped_faults():
+                    if own := [name for name in group if name in named]:
+                        time = event.time
+                        if not fault.excluded:
+                            time = self._end(own, cap, began[own[0]], time)
+                        moved = _then(moved, ChannelRecovered(own).at(time))
+                        ended |= dict.fromkeys(own, time)
+            else:
+                moved.append(event)
+            cap.hear(event)
+        return sorted(moved, key=lambda event: event.time)
+
+    def _start(self, named: list[str], cap: CapState, earliest: int, flagged: int) -> int:
+        first = max(flagged - nanoseconds(Hindsight.SEARCH), earliest)
+        found = self._change(named, cap, first, first, flagged)
+        return first if found is None else max(found - nanoseconds(Hindsight.MARGIN), first)
+
+    def _end(self, named: list[str], cap: CapState, began: int, trusted: int) -> int:
+        first = max(trusted - nanoseconds(Hindsight.SEARCH), began)
+        earliest = max(trusted - nanoseconds(Hindsight.RECOVERY), first)
+        found = self._change(named, cap, first, earliest, trusted)
+        return trusted if found is None else min(found + nanoseconds(Hindsight.MARGIN), trusted)
+
+    def _change(
+        self, named: list[str], cap: CapState, first: int, earliest: int, last: int
+    ) -> int | None:
+        """When these channels changed most, from `earliest` on; None if the stretch is short."""
+        start, least, stop = (round(t / SECOND * self._rate) for t in (first, earliest, last))
+        if stop - start < Hindsight.SHORTEST * self._rate:
+            return None
+        samples = self._read(start, stop)
+        samples = hold_through_missing(samples, np.nan_to_num(samples[0], posinf=0, neginf=0))
+        columns = [self._names.index(name) for name in named]
+        lost = np.array(sorted({*columns, *map(self._names.index, cap.faults)}))
+        own = samples[:, columns]
+        residual = own - samples @ estimator(self._precision, lost)[lost.searchsorted(columns)].T
+        # A flat or humming channel shows in its own steps, and a bridge in the difference.
+        slow = np.hstack([residual, np.diff(own, axis=1)])
+        lag = self._lag
+        signs = np.hstack([slow[lag:] - slow[:-lag], np.diff(own, axis=0)[lag - 1 :]])
+        row = change_point(signs, max(least - start - lag, 1))
+        return round((start + lag + row) * SECOND / self._rate)
+
+
+def _then(events: list[Event], last: Event) -> list[Event]:
+    """`events` and `last`, less what was said of its channels after it."""
+    named = {*names_of(last.data)}
+
+    def is_outdated(event: Event) -> bool:
+        is_later = event.time >= last.time and event.label in _OF_CHANNELS
+        return is_later and named >= {*names_of(event.data)}
+
+    return [*(event for event in events if not is_outdated(event)), last]
