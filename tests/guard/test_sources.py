@@ -36,8 +36,8 @@ def test_scores_are_the_likelihood_ratios_of_least_squares_fits():
     source = max(nothing - misfit(samples, [common, *one]) for one in dipole_maps(sites, sites[7]))
     assert leads(samples, 7)[7] == pytest.approx((electrode, electrode - source + 2))
     beside = misfit(samples, [common, own[3]]) - misfit(samples, [common, own[3], own[7]])
-    scores = Explanations(COVARIANCE, PLACES).scores(samples, frozenset([3])).mean(axis=0)
-    assert (scores[7], scores[3]) == pytest.approx((beside, 0))
+    model, third = Explanations(COVARIANCE, PLACES), frozenset([3])
+    assert model.contest(samples, [7], lambda *_: 1, third)[7].score == pytest.approx(beside)
 
 
 def test_the_usual_eeg_scores_one():

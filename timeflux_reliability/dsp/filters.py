@@ -1,11 +1,14 @@
 """Causal filters on (time, channel) chunks, which bad samples cannot poison."""
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from types import ModuleType
 
 import numpy as np
 
 from timeflux_reliability.errors import InputError
+
+_LONGEST_PRODUCT = 64
 
 
 @cache
@@ -94,3 +97,34 @@ class CausalFilter:
         self._state, self._restart = state, ~finite[-1]
         filtered[~finite] = np.nan
         return filtered
+
+
+class Recursion:
+    """A low-order linear filter on finite (time, channel) chunks, which begins at zero.
+
+    A short chunk is one matrix product, which costs a fraction of a call to SciPy.
+
+    Attributes:
+        state: (order, channel), as `scipy.signal.lfilter` keeps it.
+    """
+
+    def __init__(self, coefficients: Sequence[Sequence[float]], channels: int) -> None:
+        self._coefficients = tuple(tuple(map(float, part)) for part in coefficients)
+        self.state = np.zeros((len(coefficients[1]) - 1, channels))
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        count = len(samples)
+        if count > _LONGEST_PRODUCT:
+            lfilter = scipy_signal().lfilter
+            filtered, self.state = lfilter(*self._coefficients, samples, 0, self.state)
+            return filtered
+        result = _as_matrix(self._coefficients, count) @ np.concatenate([samples, self.state])
+        self.state = result[count:]
+        return result[:count]
+
+
+@lru_cache(maxsize=512)
+def _as_matrix(coefficients: tuple[tuple[float, ...], ...], count: int) -> np.ndarray:
+    """From [samples, state] to [output, next state]."""
+    basis = np.eye(count + len(coefficients[1]) - 1)
+    return np.vstack(scipy_signal().lfilter(*coefficients, basis[:count], 0, basis[count:]))

@@ -5,7 +5,7 @@ import numpy as np
 from timeflux_reliability.core.changes import How, Piece, joined
 from timeflux_reliability.dsp.buffers import History
 from timeflux_reliability.dsp.fades import FadingOffsets
-from timeflux_reliability.dsp.filters import scipy_signal
+from timeflux_reliability.dsp.filters import Recursion
 from timeflux_reliability.guard.noise import NoiseWatch, Noisy
 from timeflux_reliability.guard.prediction import estimator
 from timeflux_reliability.guard.tuning import Bursts
@@ -24,6 +24,7 @@ class BurstRepair:
         self._offsets = FadingOffsets(channels, rate)
         self._sent = History(round((Bursts.LEVEL + Bursts.WINDOW) * rate), channels)
         self._kept = np.exp(-2 * np.pi * Bursts.SLOWEST / rate)
+        self._leak = Recursion(([1.0], [1.0, -self._kept]), 0)
         self._attack, self._young = max(Bursts.ATTACK * rate, 1), Bursts.WINDOW * rate
         self._step = max(round(Bursts.STEP * rate), 1)
         self._correction, self._age = np.zeros((2, channels))
@@ -94,8 +95,8 @@ class BurstRepair:
             if how is None:
                 output, how = given.copy(), np.zeros(given.shape, np.int8)
             steps = np.diff(output, axis=0, prepend=previous[None]) @ self._filters
-            state = self._kept * self._correction[None, noisy]
-            correction = scipy_signal().lfilter([1.0], [1.0, -self._kept], steps, 0, state)[0]
+            self._leak.state = self._kept * self._correction[None, noisy]
+            correction = self._leak(steps)
             ages = self._age[noisy] + np.arange(1, len(given) + 1)[:, None]
             self._correction[noisy], self._age[noisy] = correction[-1], ages[-1]
             output[:, noisy] -= correction * np.minimum(ages / self._attack, 1)

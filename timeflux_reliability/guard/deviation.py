@@ -7,10 +7,10 @@ import numpy as np
 
 from timeflux_reliability.guard.baseline import BaselineModel
 from timeflux_reliability.guard.covariance import TINY, WINDOW_HOPS, hop_power
+from timeflux_reliability.guard.lasting import SourceWatch
 from timeflux_reliability.guard.prediction import Residuals
-from timeflux_reliability.guard.shared import periodicity, unshared_power
-from timeflux_reliability.guard.sources import Explanations, Lead
-from timeflux_reliability.guard.tuning import Drift, Lasting, Residual, SetAside, Shared, Sources
+from timeflux_reliability.guard.shared import unshared_power
+from timeflux_reliability.guard.tuning import Drift, Residual, SetAside, Shared
 from timeflux_reliability.head.names import share_an_electrode
 
 RECENT_HOPS = 2
@@ -95,8 +95,7 @@ class DeviationWindow:
         self._mean_power = model.covariance.mean(axis=(1, 2))
         self._difference_power = self._power.mean(axis=1) - self._mean_power + TINY
         self._length = length
-        self._band_scale = self._typical_power[:, None, None] ** -0.5
-        self._explanations = Explanations(model.broadband_covariance(), model.positions)
+        self._sources = SourceWatch(model, length)
         self._signal = np.empty((len(model.covariance), channels, 0), dtype=np.float32)
         self._residual = self._logs = self._history = self._signal
         self.ignore(np.zeros(channels, dtype=bool))
@@ -161,24 +160,6 @@ class DeviationWindow:
         together = np.minimum(np.maximum(median(drift, 1), 0), Drift.MOST_TOGETHER)[:, None]
         self._drift = np.minimum(np.maximum(drift, Drift.LEAST), together + Drift.MOST_ALONE)
         self._usual_ratio = self._learned_ratio * np.exp(self._drift)
-
-    def _made_by_sources(
-        self, odd: np.ndarray, condemned: np.ndarray, residual: np.ndarray
-    ) -> list[int]:
-        """Those of the `odd` channels whose error a source in the head explains better."""
-        suspects = np.flatnonzero(odd).tolist()
-        aside = frozenset(np.flatnonzero((self._ignored | condemned) & ~odd).tolist())
-        if len(odd) - len(suspects) - len(aside) < Sources.FEWEST_CHANNELS - 1:
-            return []
-        recent = self._signal[:, :, -Lasting.HOPS * self._length :] * self._band_scale
-        is_rhythm = periodicity(residual[:, suspects].sum(axis=0), self._length) > Lasting.PERIODIC
-        doubts = dict(zip(suspects, np.where(is_rhythm, *Lasting.DOUBTS), strict=True))
-
-        def stands(channel: int, lead: Lead) -> float:
-            return lead.lead + doubts[channel]
-
-        leads = self._explanations.contest(np.hstack(recent).T, suspects, stands, aside)
-        return [channel for channel, lead in leads.items() if stands(channel, lead) <= 0]
 
     def _unshared(self, residuals: Residuals, suspects: np.ndarray) -> np.ndarray:
         history = self._history
@@ -303,12 +284,10 @@ class DeviationWindow:
         power_ratio = np.log(self._over_total_power @ predicted_power)[:, 0]
         power_rise = np.array([power_ratio[:, -1], _mean(power_ratio)]) - 0.3
         gain, gain_error = _slope(residual, predicted, predicted_power, lasting_power)
-        odd &= blamed | self._ignored
-        if odd.any():
-            # A patch of loose electrodes lacks a part of the EEG, which has the map of a source.
-            lately = hop_power(self._signal[:, :, -Lasting.HOPS * self._length :])
-            odd &= (lately > Lasting.LOUDER * self._power).any(axis=0)
-        if odd.any() and (sourced := self._made_by_sources(odd, condemned, residual)):
+        sourced = self._sources.made(
+            self._signal, residual, odd & (blamed | self._ignored), self._ignored, condemned
+        )
+        if sourced.any():
             suspicion[sourced], gain[sourced] = np.minimum(suspicion[sourced], 0), 1.0
             excess[:, sourced] = np.minimum(excess[:, sourced], 0)
 

@@ -6,21 +6,12 @@ import numpy as np
 
 from timeflux_reliability.core.changes import How, Piece, joined
 from timeflux_reliability.dsp.fades import FadingOffsets
-from timeflux_reliability.dsp.filters import hold_through_missing, scipy_signal
+from timeflux_reliability.dsp.filters import Recursion, hold_through_missing, scipy_signal
 from timeflux_reliability.guard.covariance import TINY
 from timeflux_reliability.guard.tuning import Loudness
 
-
-class _Recursion:
-    """A linear filter on (time, channel) chunks, which begins at zero."""
-
-    def __init__(self, coefficients: Sequence[np.ndarray], channels: int) -> None:
-        self._coefficients = coefficients
-        self.state = np.zeros((len(coefficients[1]) - 1, channels))
-
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
-        filtered, self.state = scipy_signal().lfilter(*self._coefficients, samples, 0, self.state)
-        return filtered
+_IDLE_SECONDS = 0.125
+_UNBOUNDED = 1e30
 
 
 class LoudnessLimit:
@@ -28,22 +19,21 @@ class LoudnessLimit:
 
     That happens when the other channels are disturbed, or lie all to one side. The channel's own
     signal then goes out, until the estimate is as quiet again. Neither switch makes a step.
-
-    Attributes:
-        allowed: For each channel, how many times as loud its estimate may be.
     """
 
     def __init__(self, channels: int, rate: float) -> None:
         low, high = Loudness.BAND
         band = scipy_signal().butter(2, (low, min(high, 0.45 * rate)), "bandpass", fs=rate)
         kept = np.exp(-1 / (Loudness.SECONDS * rate))
-        mean = np.array([1 - kept]), np.array([1, -kept])
-        self._own_band, self._added_band = (_Recursion(band, channels) for _ in range(2))
-        self._own_power, self._added_power = (_Recursion(mean, channels) for _ in range(2))
+        mean = [1 - kept], [1, -kept]
+        # The channels as they came, and beside them what was added to each.
+        self._band, self._power = Recursion(band, 2 * channels), Recursion(mean, 2 * channels)
+        self._idle: list[np.ndarray] = []
+        self._most_idle = round(_IDLE_SECONDS * rate)
         self._offsets = FadingOffsets(channels, rate)
         self._memory = round(Loudness.FORGOTTEN * rate)
         self._pause = round(Loudness.PAUSE * rate)
-        self.allowed = np.full(channels, Loudness.RATIO)
+        self.judge_by([None] * channels, np.zeros(channels))
         self.restart(np.zeros(channels))
 
     def restart(self, first: np.ndarray) -> None:
@@ -52,36 +42,44 @@ class LoudnessLimit:
         self._change, self._refused = np.zeros(len(first)), np.zeros(len(first), dtype=bool)
         self._waits = np.zeros(len(first), dtype=int)
         self._offsets.cancel()
-        for recursion in (self._own_band, self._own_power, self._added_band, self._added_power):
-            recursion.state[:] = 0.0
+        self._band.state[:] = self._power.state[:] = 0.0
+        self._idle, self._idle_rows = [], 0
+
+    def judge_by(self, causes: Sequence[str | None], usual: np.ndarray) -> None:
+        """Take what is wrong with each channel, and its healthy power, or 0 if that is unknown."""
+        is_known = usual > 0
+        typical = np.median(usual[is_known]) if is_known.any() else _UNBOUNDED
+        times = np.array([Loudness.FLOORS.get(cause, 0.0) for cause in causes])
+        self._floor = times * np.where(is_known, np.minimum(usual, 2 * typical), typical)
+        self._most_raised = np.where(is_known, _UNBOUNDED, Loudness.MOST_RAISED)
+        self._is_exempt = np.array([cause in Loudness.EXEMPT for cause in causes])
 
     def push(self, given: np.ndarray, output: np.ndarray, how: np.ndarray | None) -> Piece:
         """Take (time, channel) microvolts before and after repair."""
-        before, after, is_there = given, output, np.isfinite(given)
-        if not is_there.all():
-            before = hold_through_missing(np.where(is_there, given, output), self._previous)
-            after = np.where(is_there & np.isfinite(output), output, before)
-            given = np.where(is_there, given, output)
-        self._previous = before[-1].copy()
-        own = self._own_band(before - self._level)
-        own_power = self._own_power(own * own)
         self._left = self._memory if how is not None else max(self._left - len(given), 0)
-        if not self._left:
-            self._added_band.state[:] = self._added_power.state[:] = 0.0
+        if not self._left and self._idle_rows < self._most_idle:
+            # While nothing is repaired, the filters are cheaper in longer pieces.
+            self._idle.append(given.copy())
+            self._idle_rows += len(given)
             return output, how
-        change = after - before
-        added = self._added_band(change)
-        rise = self._added_power(added * (added + 2 * own)) / (own_power + TINY)
-        earlier, self._change = self._change, change[-1]
-        too_loud = (rise > self.allowed**2 - 1) & is_there & (how is not None and how >= How.BURST)
+        if self._idle:
+            waiting, self._idle, self._idle_rows = np.concatenate(self._idle), [], 0
+            self._rise(waiting, waiting)
+        earlier = self._change
+        change, rise, is_there = self._rise(given, output)
+        too_loud = (rise > Loudness.RATIO**2) & ~self._is_exempt
+        if how is None or not too_loud.any():
+            too_loud = np.zeros(given.shape, dtype=bool)
+        else:
+            too_loud &= is_there & (how >= How.BURST)
         if not (too_loud.any() or self._refused.any() or self._offsets):
             self._waits[:] = 0
             return output, how
 
-        rows = np.arange(len(given))[:, None]
+        given, rows = np.where(is_there, given, output), np.arange(len(given))[:, None]
         until = np.maximum.accumulate(np.maximum((rows + self._pause) * too_loud, self._waits))
         self._waits = np.maximum(until[-1] - len(given), 0)
-        may_return = (until <= rows) | np.isinf(self.allowed) | ~is_there
+        may_return = (until <= rows) | self._is_exempt | ~is_there
         how = np.zeros(given.shape, np.int8) if how is None else how
         pieces, done = [], 0
         for row in self._switches(too_loud, may_return):
@@ -92,6 +90,21 @@ class LoudnessLimit:
             self._offsets.add(towards_own * (change[row - 1] if row else earlier))
             self._refused = self._refused ^ switching
         return joined([*pieces, self._choose(given[done:], output[done:], how[done:])])
+
+    def _rise(self, given: np.ndarray, output: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each sample's change, the power with it over that without, and if it was there."""
+        is_there, count = np.isfinite(given), len(self._level)
+        if not is_there.all():
+            given = hold_through_missing(np.where(is_there, given, output), self._previous)
+            output = np.where(is_there & np.isfinite(output), output, given)
+        change = output - given
+        self._previous, self._change = given[-1].copy(), change[-1]
+        both = self._band(np.concatenate([given - self._level, change], axis=1))
+        own, added = both[:, :count], both[:, count:]
+        power = self._power(np.concatenate([own * own, added * (added + 2 * own)], axis=1))
+        own, added = power[:, :count], power[:, count:]
+        least = np.minimum(self._floor, self._most_raised * own)
+        return change, (own + added) / (np.maximum(own, least) + TINY), is_there
 
     def _switches(self, too_loud: np.ndarray, may_return: np.ndarray) -> Iterator[int]:
         """The next row at which any channel switches, as things stand at each call."""

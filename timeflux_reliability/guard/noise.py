@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timeflux_reliability.dsp.filters import band_sections, scipy_signal
+from timeflux_reliability.dsp.filters import Recursion, band_sections, scipy_signal
 from timeflux_reliability.guard.recent import RecentCovariance
-from timeflux_reliability.guard.sources import NONE, Explanations, Lead, restlessness
+from timeflux_reliability.guard.sources import NONE, Explanations, Lead
 from timeflux_reliability.guard.tuning import Bursts, Recent
 
 
@@ -39,7 +39,8 @@ class NoiseWatch:
         looks = rate / self._stride
         low, high = Bursts.BAND
         section = band_sections(low, min(high, 0.45 * rate), rate, order=1)[0]
-        self._filter = section[:3], section[3:]
+        self._filter = Recursion((section[:3], section[3:]), count)
+        self._at_rest = scipy_signal().lfilter_zi(section[:3], section[3:])[:, None]
         self._window = max(round(Bursts.WINDOW * looks), 2)
         self._block = round(Recent.BLOCK_SECONDS * looks)
         self._hold = round(Bursts.HOLD * looks)
@@ -55,12 +56,12 @@ class NoiseWatch:
 
     def restart(self, first: np.ndarray) -> None:
         """Begin afresh at this sample. What was learned stays."""
-        self._state = scipy_signal().lfilter_zi(*self._filter)[:, None] * first
+        self._filter.state = self._at_rest * first
         self._skipped = self._filled = self._looks = 0
         self._seen[:] = 0.0
         self._trusted = self._steady = np.ones(len(first), dtype=bool)
         self._until: dict[int, int] = {}
-        self._credit, self._credited = np.zeros(len(first)), 0
+        self._credit, self._last_look, self._alike_since = np.zeros(len(first)), 0, 0
         self._is_new = False
         self._choose(~self._trusted)
 
@@ -72,8 +73,7 @@ class NoiseWatch:
 
     def push(self, samples: np.ndarray) -> Iterator[Noisy]:
         """Take finite (time, channel) microvolts, and yield each change in what is noisy."""
-        filtered, self._state = scipy_signal().lfilter(*self._filter, samples, 0, self._state)
-        row, looks = self._skipped, filtered[self._skipped :: self._stride]
+        row, looks = self._skipped, self._filter(samples)[self._skipped :: self._stride]
         self._skipped = (self._skipped - len(samples)) % self._stride
         if self._is_new:
             yield self._noisy(0)
@@ -127,21 +127,28 @@ class NoiseWatch:
         sums = scores.cumsum(axis=0)
         means = (sums[window:] - sums[:-window]) / window
         for step, is_high in enumerate((means.max(axis=1) > Bursts.START).tolist()):
-            if is_high or self._until:
+            if (is_high or self._until) and self._is_due(before + step):
                 was = self._until.keys() | NONE
                 seen = self._among_members(slice(first + step + 1, first + step + 1 + window))
-                mistaken = self._look(before + step, seen, means[step])
+                mistaken = self._look(before + step, seen)
                 if was != self._until.keys():
+                    self._alike_since = before + step
                     yield self._noisy(row + step * self._stride, mistaken)
 
-    def _look(self, now: int, seen: np.ndarray, scores: np.ndarray) -> frozenset[int]:
+    def _is_due(self, now: int) -> bool:
+        """What has stayed as it is for a whole window is looked at less often."""
+        if now - self._last_look > self._window:
+            self._alike_since = now
+        return now - self._alike_since < self._window or now - self._last_look >= Bursts.LAZY_LOOKS
+
+    def _look(self, now: int, seen: np.ndarray) -> frozenset[int]:
         """Decide who is noisy at one sample. Return those that a source explains better."""
         assert self._model is not None
         members, until = self._members.tolist(), self._until
         limits = np.full(len(members), Bursts.START)
         limits[self._members.searchsorted(list(until))] = Bursts.GO_ON
-        credit = self._credit = self._credit * self._forgetting ** (now - self._credited)
-        self._credited = now
+        credit = self._credit = self._credit * self._forgetting ** (now - self._last_look)
+        weight, self._last_look = min(now - self._last_look, Bursts.LAZY_LOOKS) / self._window, now
 
         def ahead(member: int, lead: Lead) -> float:
             return lead.lead + credit[members[member]] + Bursts.DOUBT
@@ -149,33 +156,18 @@ class NoiseWatch:
         def stands(member: int, lead: Lead) -> float:
             return min(ahead(member, lead), lead.score - limits[member])
 
-        mistaken = set()
-        for member, lead in self._model.contest(
-            seen, self._suspects(seen, scores, limits), stands
-        ).items():
+        most = min(max(len(members) // 4, 1), Bursts.MOST)
+        suspects, mistaken = self._model.suspects(seen, limits, most), set()
+        for member, lead in self._model.contest(seen, suspects, stands).items():
             channel = members[member]
             if stands(member, lead) > 0:
                 until[channel] = now + self._hold
             elif ahead(member, lead) <= 0 and until.pop(channel, None) is not None:
                 mistaken.add(channel)
             if lead.score > limits[member]:
-                gained = lead.lead / self._window
-                credit[channel] = max(credit[channel] + gained, -Bursts.MOST_DEBT)
+                credit[channel] = max(credit[channel] + weight * lead.lead, -Bursts.MOST_DEBT)
         self._until = {channel: end for channel, end in until.items() if end > now}
         return frozenset(mistaken)
-
-    def _suspects(self, seen: np.ndarray, scores: np.ndarray, limits: np.ndarray) -> frozenset[int]:
-        """The worst electrode, then the worst without it, and so on: it misleads its neighbours."""
-        assert self._model is not None
-        suspects, level = NONE, 1.0
-        while len(suspects) < min(max(len(scores) // 4, 1), Bursts.MOST):
-            over = np.where(scores > level * limits, scores, 0.0)
-            if not over.any():
-                break
-            suspects |= {int(over.argmax())}
-            scores = self._model.scores(seen, suspects).sum(axis=0) / len(seen)
-            level = restlessness(scores, suspects)
-        return suspects
 
     def _noisy(self, row: int, mistaken: frozenset[int] = NONE) -> Noisy:
         self._is_new = False

@@ -17,7 +17,7 @@ from timeflux_reliability.guard.bursts import BurstRepair
 from timeflux_reliability.guard.loudness import LoudnessLimit
 from timeflux_reliability.guard.prediction import estimator
 from timeflux_reliability.guard.setup.spatial import prior_covariance
-from timeflux_reliability.guard.tuning import Loudness, Repair
+from timeflux_reliability.guard.tuning import Repair
 from timeflux_reliability.head.names import share_an_electrode
 from timeflux_reliability.head.positions import locate
 
@@ -54,7 +54,7 @@ class ChannelRepair:
         # In a chain of derivations, a source under an electrode looks just like its noise.
         self._is_referential = share_an_electrode(names).sum(axis=1) < 2
         self._limit = LoudnessLimit(channels, rate)
-        self._learned: set[str] = set()
+        self._usual_power = np.zeros(channels)
         self._reliability = np.ones(channels)
         self._cap = CapState()
         self._breaks, self._unfading = BreakFinder(rate), Unfading()
@@ -118,7 +118,8 @@ class ChannelRepair:
 
     def _set_model(self, model: BaselineModel) -> None:
         self._precision = np.linalg.inv(model.broadband_covariance())
-        self._learned = {*model.names} - model.unusable.keys()
+        is_learned = [name not in model.unusable for name in model.names]
+        self._usual_power = np.einsum("bii->i", model.covariance) * is_learned
         self._stale = True
 
     def _set_reliability(self, reliability: np.ndarray) -> None:
@@ -210,13 +211,10 @@ class ChannelRepair:
             past[:, self._rebuilt[lost]] = (past @ self._estimator + self._level)[:, lost]
         return past
 
-    def _loudest_estimate(self, name: str, lost: list[str]) -> float:
-        """Times the channel's own amplitude. Some faults leave that without any meaning."""
-        if (fault := self._cap.faults.get(name)) is None:
-            return np.inf if name in lost else Loudness.RATIO
-        if fault.finding.cause == "disconnected":
-            return np.inf if name in self._learned else Loudness.RATIO_IF_DISCONNECTED
-        return np.inf if fault.finding.cause in Loudness.EXEMPT else Loudness.RATIO
+    def _cause(self, name: str, lost: list[str]) -> str | None:
+        """A scorer of the user's may name none, and is obeyed like the operator."""
+        fault = self._cap.faults.get(name)
+        return fault.finding.cause if fault else "excluded" if name in lost else None
 
     def _plan(self) -> None:
         """Work out the new blend, and fade to it from the last sample sent."""
@@ -236,7 +234,7 @@ class ChannelRepair:
         self._rewired = bool(moved.any())
         self._idle = not (self._rewired or len(self._rebuilt))
         self._how = np.where(weights < 1, How.REBUILT, moved * How.EXCHANGED).astype(np.int8)
-        self._limit.allowed = np.array([self._loudest_estimate(name, lost) for name in self._index])
+        self._limit.judge_by([self._cause(name, lost) for name in self._index], self._usual_power)
         goes_on = trusted & (earlier == self._wiring)
         self._bursts.trust(goes_on)
         self._bursts.trust(trusted)

@@ -9,7 +9,7 @@ against it.
 import numpy as np
 
 from timeflux_reliability.guard.covariance import TINY, hop_power
-from timeflux_reliability.guard.tuning import Lasting, Shared
+from timeflux_reliability.guard.tuning import Shared
 
 
 def unshared_power(
@@ -35,14 +35,3 @@ def unshared_power(
     kept = np.minimum(along + Shared.MOST_CANCELLED, 0)[..., None] * predicted[..., -length:]
     rest = (residual - shared)[..., -length:]
     return np.minimum(hop_power(rest + kept), Shared.CANCELLING_COST * hop_power(rest))
-
-
-def periodicity(waves: np.ndarray, hop: int) -> np.ndarray:
-    """How well each row of (suspect, time) repeats itself after 0.1 to 0.4 s, from -1 to 1."""
-    recent = waves[:, -Lasting.HOPS * hop :]
-    lags = slice(round(0.4 * hop), round(1.6 * hop) + 1)
-    earlier = np.lib.stride_tricks.sliding_window_view(waves, recent.shape[1], axis=1)[:, ::-1]
-    earlier = earlier[:, lags]
-    products = (earlier @ recent[:, :, None])[:, :, 0] / recent.shape[1]
-    sizes = np.sqrt(hop_power(earlier) * hop_power(recent)[:, None])
-    return (products / sizes).max(axis=1, initial=0)

@@ -487,6 +487,8 @@ class Bursts:
 
     # Hz: above blinks and glances, and below most muscle. It is looked at so many times a second.
     BAND, LOOKS = (5.0, 36.0), 160
+    # While the answer stays the same, one look in so many is enough.
+    LAZY_LOOKS = 4
     # An electrode's score is the mean over so long. It is suspect from the second number, which
     # healthy EEG hardly reaches, and once noisy stays so from the third.
     WINDOW, START, GO_ON = 0.05, 12.0, 4.0
@@ -514,10 +516,12 @@ class Loudness:
     BAND, SECONDS = (1.5, 30.0), 0.2
     # Times the channel's own amplitude; and the seconds that an estimate then waits.
     RATIO, PAUSE = 1.25, 0.75
-    # A loose lead holds no EEG, however quiet it is. But a channel that has never followed the head
-    # may be the reference, so its estimate has this limit.
-    RATIO_IF_DISCONNECTED = 3.0
-    # Seconds after which nothing is left of a change in those filters, or of its fade.
+    # A loose lead may be quieter than the EEG, and a slow swing may cancel some of it. So with
+    # these causes a channel counts as having at least so many times its healthy power.
+    FLOORS: ClassVar[dict[str | None, float]] = {"disconnected": 4.0, "drift": 1.0}
+    # One that was never healthy may be the reference: its power is raised only so many times.
+    MOST_RAISED = 6.0
+    # Seconds after a change for which its fade may last.
     FORGOTTEN = 10.0
     # These faults may have made a channel too quiet, or put another's signal in its place.
     EXEMPT = ("flat", "clipped", "missing", "gain", "inverted", "swapped", "excluded")

@@ -5,9 +5,11 @@ from itertools import cycle, product
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from timeflux_reliability.core.changes import How
 from timeflux_reliability.core.events import Label
 from timeflux_reliability.guard.pops import PopFilter
 from timeflux_reliability.guard.pops.detection import DETECTORS
+from timeflux_reliability.guard.stages import GuardStages
 from timeflux_reliability.guard.tuning import Pops
 from timeflux_reliability.simulation.faults import Fault, FaultInjection
 from timeflux_reliability.studies.framework import Tables
@@ -16,7 +18,7 @@ from timeflux_reliability.studies.runs import Run
 BANDWIDTHS = (5.0, 10.0, 20.0, 40.0, 100.0)
 _SIZES = (1.0, -0.4)
 _APART_SECONDS = 5.0
-_STEP_MICROVOLTS = 200.0
+_STEP_MICROVOLTS, _STEP_REACH = 200.0, 0.125
 
 
 def own_steps(run: Run) -> list[tuple[int, int]]:
@@ -59,7 +61,10 @@ def _found(began: np.ndarray, places: list[tuple[int, int]], rate: float) -> int
 
 
 def detector_tables(run: Run, count: int, rng: np.random.Generator) -> Tables:
-    """`detectors`: injected pops, by their bandwidth and the assumed one. `steps`: the real."""
+    """`detectors`: injected pops, by their bandwidth and the assumed one. `steps`: the real.
+
+    `guarded_steps`: what the whole guard made of each of those.
+    """
     alive = np.flatnonzero(np.ptp(np.nan_to_num(run.samples), axis=0) > 0)
     starts = np.arange(_APART_SECONDS, run.seconds - 1, _APART_SECONDS)[: 2 * count]
     struck = np.resize(rng.permutation(alive), len(starts))
@@ -80,4 +85,19 @@ def detector_tables(run: Run, count: int, rng: np.random.Generator) -> Tables:
         began = _treated(run, run.samples, detector, Pops.BANDWIDTH)
         row = {"detector": detector, "seconds": run.seconds, "treated": int(began.sum())}
         real.append({**row, "steps": len(steps), "found": _found(began, steps, run.rate)})
-    return {"detectors": injected, "steps": real}
+    return {"detectors": injected, "steps": real, "guarded_steps": _guarded(run, steps)}
+
+
+def _guarded(run: Run, steps: list[tuple[int, int]]) -> list[dict[str, float | str]]:
+    """For each real step, how the whole guard treated it, and the share of its height left."""
+    if not steps:
+        return []
+    guard = GuardStages(run.names, run.rate, positions=run.positions)
+    _, given, output, how, _ = guard.push(run.times, run.samples, last=True).treated
+    reach, rows = round(_STEP_REACH * run.rate), []
+    for row, channel in steps:
+        around = slice(row - reach, row + reach), channel
+        before, after = (np.ptp(np.nan_to_num(one[around])) for one in (given, output))
+        treated = How.UNCHANGED if how is None else How(how[around].max())
+        rows.append({"second": row / run.rate, "how": treated.name.lower(), "left": after / before})
+    return rows
