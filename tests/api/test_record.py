@@ -103,7 +103,7 @@ def test_rank(faults, is_averaged, rank):
     ids=lambda value: getattr(value, "kind", ""),
 )
 def test_hindsight_repairs_from_the_true_start_to_the_true_end(fault, decibels):
-    truth, raw = (rich_raw(faults, 36, bads=[]) for faults in ([], [fault]))
+    truth, raw = (rich_raw(faults, 36, bads=[]).set_annotations(None) for faults in ([], [fault]))
     result, name = cleaned(raw), fault.channels[0]
     added, left = (
         focal.eeg_part((one.get_data(name) - truth.get_data(name)).T * 1e6, RATE)
@@ -114,7 +114,7 @@ def test_hindsight_repairs_from_the_true_start_to_the_true_end(fault, decibels):
         assert focal.decibels_gained(added[second], left[second]) > decibels
     changed = raw.times[result.changed[raw.ch_names.index(name)]]
     assert (changed[0], changed[-1]) == pytest.approx((20, 20 + fault.duration), abs=0.3)
-    assert annotations_of(result.raw, "BAD") == annotations_of(raw, "BAD")
+    assert annotations_of(result.raw, "BAD") == []
 
 
 @pytest.mark.parametrize("protect", [[], "C3"])

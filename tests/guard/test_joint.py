@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from tests.support.guard import RATE, from_the_start, guarded, head, in_band, inject
+from tests.support.guard import BASELINE, RATE, from_the_start, guarded, head, in_band, inject, play
+from timeflux_reliability.core.wording import FROZEN
+from timeflux_reliability.guard.stages import GuardStages
 from timeflux_reliability.head.positions import locate
 from timeflux_reliability.simulation.faults import Fault
 
@@ -193,3 +197,33 @@ def test_a_livelier_brain_and_gains_that_drift_apart_raise_no_alarm():
 
     run = guarded(channels=32, change=drift)
     assert run.findings() == run.findings("montage_changed") == []
+
+
+@pytest.mark.parametrize("seconds", [0.05, 0.37, 1.5])
+def test_a_driver_that_sends_one_buffer_again_and_again_fails_the_cap(seconds):
+    def hang(time, samples, index):
+        buffer = samples[time < 3][-round(seconds * RATE) :]
+        samples[(time >= 3) & (time < 10)] = np.resize(buffer, (round(7 * RATE), buffer.shape[1]))
+
+    run = guarded(change=hang)
+    [(failed, data)], [(back, _)] = map(run.findings, ("montage_changed", "montage_restored"))
+    assert (failed < 4.6, data["reason"], 10 < back < 14) == (True, FROZEN, True)
+    assert run.findings() == []
+
+
+@settings(max_examples=8)
+@given(
+    st.integers(0, 1000),
+    st.sampled_from(["floating", "noisy", "flat", "missing", "pop", "step"]),
+    st.permutations(range(16)),
+    st.integers(1, 400),
+)
+def test_on_any_head_neither_chunking_nor_channel_order_matters(seed, kind, order, chunk):
+    names, times, samples = head(seconds=31, seed=seed)
+    faulty = inject([Fault(kind, names[order[0]], 1, 3, 3)], names, times, samples)
+    plain, renamed = from_the_start(names, times, faulty), [names[index] for index in order]
+    other = play(GuardStages(renamed, RATE, BASELINE), renamed, times, faulty[:, order], chunk)
+    assert other.causes() == plain.causes()
+    assert {name for _, found in plain.causes() for name in found} <= {names[order[0]]}
+    assert np.isfinite(plain.output).all()
+    np.testing.assert_allclose(other.output, plain.output[:, order], atol=0.1)

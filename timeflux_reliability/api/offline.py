@@ -15,13 +15,14 @@ from rich.progress import Progress
 from timeflux_reliability.api.repaired import RepairedRaw
 from timeflux_reliability.api.unrepaired import Unrepaired, unrepaired_stretches
 from timeflux_reliability.core.cap import TRUSTED, fault_spans
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Event, Label, names_of, text_of
-from timeflux_reliability.core.timing import SECOND
+from timeflux_reliability.core.timing import SECOND, nanoseconds
 from timeflux_reliability.errors import InputError, require_choice, require_number
 from timeflux_reliability.guard.baseline import BaselineModel
 from timeflux_reliability.guard.fitting import MIN_SECONDS
 from timeflux_reliability.guard.offline import (
-    first_baseline,
+    best_baseline,
     judge_recording,
     repair_recording,
     with_hindsight,
@@ -86,6 +87,12 @@ class _Eeg:
         self.rate, self.positions = recording.rate, recording.positions
         self.markers, self.microvolts = recording.markers, recording.factors[self.picks]
         self.exclusions = recording.exclusions(-3600 * SECOND)
+        self.bad_spans = [
+            (nanoseconds(onset), nanoseconds(onset + note["duration"]))
+            for note in raw.annotations
+            if note["description"].lower().startswith("bad")
+            for onset in [note["onset"] - raw.first_time]
+        ]
         self._raw, self.length = raw, int(raw.n_times)
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -115,8 +122,8 @@ def clean(
 
     Args:
         raw: The recording, which is left unchanged. It need not be loaded.
-        seconds: The baseline is learned from the first so many seconds, or from all if it is
-            shorter.
+        seconds: The baseline is learned from so many seconds, or from all if it is shorter. They
+            are the first that are not annotated as bad, unless later ones are much calmer.
         sensitivity: From 0.25 to 4. Higher flags smaller faults, and alarms sooner.
         progress: Show a progress bar.
         repair: False judges and reports, and changes no sample.
@@ -136,12 +143,12 @@ def clean(
     copy, end = RepairedRaw(raw, eeg.picks, eeg.names, eeg.microvolts), eeg.length / eeg.rate
     with Progress(console=Console(stderr=True), disable=not progress) as bar:
         task = bar.add_task("Cleaning", total=eeg.length * (2 if repair else 1))
-        model = first_baseline(eeg, seconds)
+        start, model = best_baseline(eeg, seconds)
         models = [(0, model)] if model else []
         verdicts: list[Verdict] = []
         found: list[Event] = []
         kept = protected if repair else eeg.names
-        for judged in judge_recording(eeg, model, seconds, sensitivity, kept):
+        for judged in judge_recording(eeg, start, model, seconds, sensitivity, kept):
             verdicts += judged.verdicts
             found += judged.events
             models += [(one.time, BaselineModel.from_json(one.data)) for one in judged.models]
@@ -169,7 +176,7 @@ def clean(
     notes = [one for one in annotations_of(retimed, end) if one.description in _ANNOTATED]
     notes += annotations_of_changes([RunChange.of(stretch) for stretch in copy.stretches])
     _annotate(copy.raw, notes if annotate == "all" else [], lost, end)
-    bridges = [names_of(e.data) for e in events if text_of(e.data, "cause") == "bridged"]
+    bridges = [names_of(e.data) for e in events if text_of(e.data, "cause") == Cause.BRIDGED]
     bads = _bads(reliability, events, end)
     return Cleaned(copy.raw, bads, reliability, _table(events), copy.changed, copy.rank(bridges))
 

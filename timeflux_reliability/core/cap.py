@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import (
     Alarm,
     AlarmCleared,
@@ -47,7 +48,7 @@ class ChannelFault:
     @property
     def excluded(self) -> bool:
         """Whether the operator took the channel out."""
-        return self.finding.cause == "excluded"
+        return self.finding.cause == Cause.EXCLUDED
 
 
 class CapState:
@@ -76,7 +77,7 @@ class CapState:
             case ChannelFaulty(channels, cause):
                 for name in channels:
                     was = self.faults.pop(name, None)
-                    goes_on = was is not None and was.excluded == (cause == "excluded")
+                    goes_on = was is not None and was.excluded == (cause == Cause.EXCLUDED)
                     since = was.since if was and goes_on else event.time
                     self.faults[name] = ChannelFault(finding, event, since)
             case ChannelRecovered(channels):
@@ -119,12 +120,12 @@ class CapState:
     @property
     def swaps(self) -> list[list[str]]:
         """The pairs to exchange back."""
-        return [names for names in self._whole_groups("swapped") if len(names) == 2]
+        return [names for names in self._whole_groups(Cause.SWAPPED) if len(names) == 2]
 
     @property
     def bridges(self) -> list[list[str]]:
         """The groups that carry one signal."""
-        return [names for names in self._whole_groups("bridged") if len(names) > 1]
+        return [names for names in self._whole_groups(Cause.BRIDGED) if len(names) > 1]
 
     @property
     def is_checking(self) -> bool:

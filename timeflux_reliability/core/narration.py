@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Label, Stamped, names_of, number_of
 from timeflux_reliability.core.text import listing
 from timeflux_reliability.core.wording import operator_line
@@ -26,7 +27,7 @@ class Narration:
         names = names_of(data) or [_WHOLE_CAP]
         if label in _QUIET or (label == Label.GAP and self._is_flooding(seconds)):
             return None
-        if label == Label.CHANNEL_FAULTY and data.get("cause") != "excluded":
+        if label == Label.CHANNEL_FAULTY and data.get("cause") != Cause.EXCLUDED:
             return None
         if label in (Label.ALARM, Label.CHANNEL_FAULTY):
             self._told_faulty.update(names)

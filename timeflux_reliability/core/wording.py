@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from timeflux_reliability.core.causes import CAUSES, UNDIAGNOSED, Cause, announced_as, traits_of
 from timeflux_reliability.core.events import (
     MESSAGES,
     ChannelFaulty,
@@ -14,57 +15,13 @@ from timeflux_reliability.core.events import (
 )
 from timeflux_reliability.core.text import listing
 
-CAUSES = {
-    "flat": "flat",
-    "clipped": "clipped",
-    "missing": "missing samples",
-    "disconnected": "disconnected",
-    "noisy": "noisy",
-    "drift": "drifting",
-    "gain": "wrong gain",
-    "swapped": "swapped",
-    "bridged": "bridged",
-    "hum": "mains hum",
-    "inverted": "inverted",
-    "pops": "repeated pops",
-    "excluded": "excluded",
-}
-
-# Diagnoses that are announced as another cause, with a flag.
-UNUSED, MAYBE_SWAPPED = "unused", "maybe swapped"
-
-_ADVICE = {
-    UNUSED: "{} has been zero from the start. If it is not just unused, check its plug.",
-    MAYBE_SWAPPED: "{} seem to be exchanged. Check which plug is where.",
-    "flat": "{} is flat. Check its plug and its lead.",
-    "clipped": "{} is at the amplifier's limit. Re-seat it and add gel.",
-    "missing": "{} sends no numbers. Check the amplifier and its driver.",
-    "disconnected": "{} no longer follows the head. Put it back in place, or plug it in.",
-    "noisy": "{} is noisy. Add gel and check its contact.",
-    "drift": "{} swings slowly. Check for pressure on it, a pulling lead or sweat.",
-    "gain": "{} has the wrong amplitude. Check its contact and the amplifier's gain.",
-    "swapped": "{} are exchanged. Swap their plugs back.",
-    "bridged": "{} are bridged. Wipe away the gel or sweat between them.",
-    "hum": "{} picks up far more mains hum than the others. Add gel and check its contact.",
-    "inverted": "{} is upside down. Check whether its two inputs are exchanged.",
-    "pops": "{} keeps popping. Add gel, and make sure that nothing pulls on its lead.",
-    "excluded": "{} is excluded by the operator. Restore it to use it again.",
-}
-_UNDIAGNOSED = "{} does not behave as it should. Check its contact, its lead and its place."
-_MEANWHILE = {
-    "swapped": "Meanwhile they are exchanged back.",
-    "bridged": "Meanwhile they serve as one electrode.",
-    "pops": "Meanwhile the pops are taken out.",
-    UNUSED: "",
-    MAYBE_SWAPPED: "Meanwhile they are being rebuilt from the others.",
-}
-
 # Why the whole cap is given up.
 REFERENCE_FAILED = "the reference failed"
 CAP_MOVED = "the cap moved"
 TOO_FEW = "too few channels are left"
 OFF_THE_HEAD = "the cap is not on a head"
 NO_REFERENCE = "there is no reference or ground"
+FROZEN = "the amplifier repeats itself"
 MISWIRED = "the wiring does not match the channel names"
 
 MOST_DIFFER = "most channels differ from the baseline"
@@ -77,6 +34,8 @@ _CAP_ADVICE = {
     "that its cable is plugged in.",
     NO_REFERENCE: "One large signal drowns every channel. Plug in the reference and the ground, "
     "and add gel to both.",
+    FROZEN: "The same samples arrive again and again. Restart the amplifier's driver, or switch "
+    "its test signal off.",
     MISWIRED: "Channels that should be neighbours do not look alike. Check that the connector is "
     "seated and the names are in the amplifier's order. If the names do not stand for places, "
     "set the montage to none.",
@@ -127,21 +86,19 @@ PROBLEMS = (
 
 def channel_faulty(names: Sequence[str], cause: str, diagnosed: bool = True) -> ChannelFaulty:
     """The finding with its advice. A metric that only guesses at causes has not `diagnosed`."""
-    advice = _ADVICE[cause] if diagnosed else _UNDIAGNOSED
+    advice = CAUSES[cause].advice if diagnosed else UNDIAGNOSED
     listed = names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-    flags = cause == UNUSED, cause == MAYBE_SWAPPED
+    flags = cause == Cause.UNUSED, cause == Cause.MAYBE_SWAPPED
     return ChannelFaulty(list(names), announced_as(cause), advice.format(listed), *flags)
 
 
-def announced_as(cause: str) -> str:
-    """The `cause` in the event for a diagnosis."""
-    return {UNUSED: "flat", MAYBE_SWAPPED: "swapped"}.get(cause, cause)
+def _diagnosis(cause: str, is_unused: bool, is_tentative: bool) -> str:
+    return Cause.UNUSED if is_unused else Cause.MAYBE_SWAPPED if is_tentative else cause
 
 
 def meanwhile(fault: ChannelFaulty) -> str:
     """What the repair does until the operator has mended a fault."""
-    cause = UNUSED if fault.unused else MAYBE_SWAPPED if fault.tentative else fault.cause
-    return _MEANWHILE.get(cause, "Meanwhile it is being rebuilt from the others.")
+    return traits_of(_diagnosis(fault.cause, fault.unused, fault.tentative)).meanwhile
 
 
 def montage_changed(reason: str) -> MontageChanged:
@@ -151,10 +108,8 @@ def montage_changed(reason: str) -> MontageChanged:
 
 def cause_text(data: Mapping[str, Any]) -> str:
     """The cause of a `channel_faulty` event."""
-    cause = text_of(data, "cause")
-    if data.get("unused") is True or data.get("tentative") is True:
-        return "flat or unused" if data.get("unused") else "probably swapped"
-    return CAUSES.get(cause, cause or "faulty")
+    flags = (data.get(flag) is True for flag in ("unused", "tentative"))
+    return traits_of(_diagnosis(text_of(data, "cause"), *flags)).words
 
 
 def describe(label: str, data: Mapping[str, Any]) -> str | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timeflux_reliability.core.cap import TRUSTED
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Alarm, text_of
 from timeflux_reliability.core.text import counted, listing
 from timeflux_reliability.core.timing import SECOND
@@ -127,7 +128,7 @@ def _between_faults(board: Board, stream: Stream, since: int, alarm: Alarm) -> P
     """An alarm whose channels are trusted just now."""
     names = listing(alarm.channels)
     recovered = max(board.electrodes.recovered_at.get(name, since) for name in alarm.channels)
-    if alarm.cause != "pops" and stream.newest - recovered > _MENDED_SECONDS * SECOND:
+    if alarm.cause != Cause.POPS and stream.newest - recovered > _MENDED_SECONDS * SECOND:
         advice = "Its alarm is cleared if the fault stays away."
         return Problem("note", f"{names}: sound again", advice, board.seconds(recovered))
     title = f"{names}: {cause_text(vars(alarm))}"

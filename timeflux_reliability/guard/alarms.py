@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from timeflux_reliability.core.cap import CapState
+from timeflux_reliability.core.causes import Cause, traits_of
 from timeflux_reliability.core.events import Alarm, AlarmCleared, Event, Pop, finding_of
 from timeflux_reliability.core.timing import BREAK_SECONDS, SECOND, Schedule, nanoseconds
 from timeflux_reliability.core.wording import channel_faulty, meanwhile
 from timeflux_reliability.guard.tuning import Alarms
 from timeflux_reliability.guard.verdict import Verdict
 
-_PLAIN = frozenset({"flat", "clipped", "missing", "swapped", "hum"})
 # Stands for the whole cap among the channels' names.
 _CAP = None
 
@@ -92,7 +92,7 @@ class AlarmWatch:
                 is_paired = len(fault.finding.channels) > 1
                 heals = verdict.healing is not None and verdict.healing[channel] and not is_paired
                 weight = Alarms.HEALING if heals else 1.0
-                is_plain = cause in _PLAIN and not heals
+                is_plain = traits_of(cause).is_urgent and not heals
                 troubles[name].add(self._sensitivity * weight * seconds, cause, is_plain)
                 if is_certain[channel]:
                     troubles[name].plain = Alarms.PATIENCE_IF_PLAIN
@@ -100,7 +100,7 @@ class AlarmWatch:
                 troubles[name].rest(Alarms.QUIET_AFTER_RELAPSE)  # the operator has dealt with it
         for name in popped:
             if name not in cap.faults:
-                troubles[name].add(self._sensitivity * Alarms.POP, "pops")
+                troubles[name].add(self._sensitivity * Alarms.POP, Cause.POPS)
         for known, trouble in troubles.items():
             if known not in cap.faults and known not in popped:
                 trouble.rest(seconds)

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
+from timeflux_reliability.core.causes import Cause, traits_of
 from timeflux_reliability.core.events import ChannelRecovered, Event
-from timeflux_reliability.core.wording import UNUSED, channel_faulty
+from timeflux_reliability.core.wording import channel_faulty
 from timeflux_reliability.guard.tuning import Causes
 
 # A cause, and the channels that share it: one, or those of a swap or a bridge.
 Diagnosis = tuple[str, tuple[int, ...]]
-
-_CERTAIN = {"missing", "swapped", "bridged", UNUSED}
 
 
 class Announcer:
@@ -46,7 +45,11 @@ class Announcer:
         hops = self._disagreement.pop(channel, 0) + 1
         if told == finding:
             return False
-        if told is None or finding[0] in _CERTAIN or told[0] in ("swapped", UNUSED):
+        if (
+            told is None
+            or traits_of(finding[0]).is_conclusive
+            or told[0] in (Cause.SWAPPED, Cause.UNUSED)
+        ):
             return True
         patience = self._patience.get(channel, Causes.FIRST_REVISION_HOPS)
         if hops < patience:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.guard.covariance import TINY, hop_power
 from timeflux_reliability.guard.deviation import Reading
 from timeflux_reliability.guard.hops import BANDS
@@ -80,13 +81,13 @@ class _Signs(NamedTuple):
 
     def cause(self, current: str | None) -> str:
         if self.size < Causes.FLAT:
-            return "flat"
+            return Cause.FLAT
         if self.slope < Causes.INVERTED and self.rescaled < Causes.RESCALED[1]:
-            return "inverted"
+            return Cause.INVERTED
         misscaled = self.slope > 0.1 and abs(math.log(self.slope)) > Causes.MISSCALED
-        if misscaled and self.rescaled < Causes.RESCALED[current == "gain"]:
-            return "gain"
+        if misscaled and self.rescaled < Causes.RESCALED[current == Cause.GAIN]:
+            return Cause.GAIN
         if self.slope < Causes.DETACHED.get(current, Causes.DETACHED[None]):
-            return "disconnected"
+            return Cause.DISCONNECTED
         limit = Causes.SLOW.get(current, Causes.SLOW[None])
-        return "drift" if self.fast < limit * self.slow else "noisy"
+        return Cause.DRIFT if self.fast < limit * self.slow else Cause.NOISY

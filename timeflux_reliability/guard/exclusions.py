@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from timeflux_reliability.core.cap import CapState
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import ChannelRecovered, Event, Label, warning
 from timeflux_reliability.core.timing import Schedule
 from timeflux_reliability.core.wording import channel_faulty
@@ -53,7 +54,7 @@ class Exclusions:
                 events.append(warning(time, message))
             elif command.label == Label.EXCLUDE_CHANNEL and name not in self._excluded:
                 self._excluded.add(name)
-                events.append(channel_faulty([name], "excluded").at(time))
+                events.append(channel_faulty([name], Cause.EXCLUDED).at(time))
             elif command.label == Label.RESTORE_CHANNEL and name in self._excluded:
                 self._excluded.remove(name)
                 fault = self._metric.faults.get(name)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from timeflux_reliability.core.cap import CapState
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import ChannelRecovered, Event, Label, names_of
 from timeflux_reliability.core.timing import SECOND, nanoseconds
 from timeflux_reliability.dsp.filters import hold_through_missing
@@ -64,7 +65,7 @@ class Retiming:
             if event.label == Label.CHANNEL_FAULTY:
                 is_revision = len(named) == 1 and named[0] in cap.faults
                 time = event.time
-                if not is_revision and event.data["cause"] != "excluded":
+                if not is_revision and event.data["cause"] != Cause.EXCLUDED:
                     time = self._start(named, cap, max(ended.get(n, 0) for n in named), time)
                 moved = _then(moved, replace(event, time=time))
                 began |= dict.fromkeys(named, began[named[0]] if is_revision else time)

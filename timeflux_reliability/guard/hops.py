@@ -41,6 +41,7 @@ class Hop:
         span: Each channel's range, uV.
         touches: How many samples of a wide-ranging channel lie on one and the same extreme.
         hum: Each channel's mains hum, uV rms.
+        is_repeat: Whether every channel has sent these very samples a moment ago.
         is_first: Whether the stream begins with it, or goes on after a break.
     """
 
@@ -53,6 +54,7 @@ class Hop:
     span: np.ndarray
     touches: np.ndarray
     hum: np.ndarray
+    is_repeat: bool
     is_first: bool
 
 
@@ -143,6 +145,9 @@ class HopSplitter:
         self._work = np.zeros((self._matrix.shape[1], channels))
         self._previous: np.ndarray | None = None
         self._offset = np.zeros(channels)
+        # A plain sum is zero throughout under an average reference.
+        self._mark_weights = np.linspace(1, 2, channels)
+        self._marks, self._most_marks = np.empty(0), round(Signal.LONGEST_BUFFER * rate) + self.size
 
     def hear(self, event: Event) -> None:
         """Take a marker. A splice is a break."""
@@ -198,7 +203,19 @@ class HopSplitter:
             span,
             touches,
             hum,
+            self._is_repeat(block),
             is_first,
+        )
+
+    def _is_repeat(self, block: np.ndarray) -> bool:
+        """A weighted sum stands for each sample: a whole hop of equal ones is no accident."""
+        marks = self._marks = np.concatenate(
+            [self._marks, (block * self._mark_weights).sum(axis=1)]
+        )[-self._most_marks :]
+        size, newest = self.size, marks[-self.size :]
+        ends = size + np.flatnonzero(marks[size - 1 : -1] == newest[-1])
+        return bool(np.ptp(newest)) and any(
+            (marks[end - size : end] == newest).all() for end in ends
         )
 
     def _jumps(self, block: np.ndarray, before: np.ndarray, reach: np.ndarray) -> np.ndarray | None:

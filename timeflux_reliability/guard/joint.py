@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from timeflux_reliability.core.cap import most_lost
+from timeflux_reliability.core.causes import Cause, announced_as, traits_of
 from timeflux_reliability.core.events import Event
-from timeflux_reliability.core.wording import announced_as
 from timeflux_reliability.guard.announcer import Announcer, Diagnosis
 from timeflux_reliability.guard.baseline import BaselineModel
 from timeflux_reliability.guard.deviation import DeviationWindow, Reading
@@ -60,7 +60,7 @@ class JointMetric:
         if self._model or self._setup.looks < SetUp.AGREEING:
             self._setup.suspect({c: why for c, why in left_out.items() if c not in self._unlearned})
         self._unlearned = list(left_out)
-        spare = sum(cause in ("flat", "bridged") for cause in left_out.values())
+        spare = sum(cause in (Cause.FLAT, Cause.BRIDGED) for cause in left_out.values())
         most = most_lost(len(self._names), spare)
         self._window = DeviationWindow(baseline, most, self._splitter.length)
         swaps, bridges = SwapFinder(baseline.covariance), BridgeFinder(baseline.covariance)
@@ -82,14 +82,14 @@ class JointMetric:
         if self._opening.failure:
             self._montage.assume_failure()
         for channel, (cause, group) in self._setup.findings.items():
-            if cause == "bridged":
+            if cause == Cause.BRIDGED:
                 bridges.assume(group)
-            elif cause == "swapped" and {*group}.isdisjoint(self._unlearned):
+            elif cause == Cause.SWAPPED and {*group}.isdisjoint(self._unlearned):
                 swaps.swapped[group[0], group[1]] = 0.0
                 self.wiring[channel] = sum(group) - channel
             else:
                 self._faulty[channel], self._evidence[channel] = True, Evidence.CEILING
-                self._causes[channel] = announced_as(cause) if len(group) == 1 else "noisy"
+                self._causes[channel] = announced_as(cause) if len(group) == 1 else Cause.NOISY
 
     def hear(self, event: Event) -> None:
         """Follow the pop remover, and splices."""
@@ -105,7 +105,7 @@ class JointMetric:
         plain = self._plain.update(hop)
         self._setup.add(hop, plain)
         if self._model is None:
-            return self._opening.verdict(hop.time)
+            return self._opening.verdict(hop)
         broken, held = plain.broken, self._held(plain)
         if self._swaps.swapped:
             self._give_up_swaps(broken | self._faulty)
@@ -147,7 +147,7 @@ class JointMetric:
         return {
             channel: finding
             for channel, finding in self._setup.findings.items()
-            if {*finding[1]} <= single and finding[0] != "bridged"
+            if {*finding[1]} <= single and finding[0] != Cause.BRIDGED
         }
 
     def _watch_cap(self, hop: Hop, reading: Reading, broken: np.ndarray) -> list[Event]:
@@ -179,7 +179,7 @@ class JointMetric:
             )
             step[wrong_gain] = np.maximum(step[wrong_gain], Evidence.GAIN_STEP)
         for channel, cause in plain.causes.items():
-            is_sure = cause == "missing" or plain.chattering[channel]
+            is_sure = cause == Cause.MISSING or plain.chattering[channel]
             step[channel] = Evidence.CEILING if is_sure else Evidence.PLAIN
         step[list(held)] = Evidence.CEILING
         step[plain.blanked] = 0.0
@@ -241,16 +241,16 @@ class JointMetric:
         }
         for channel in np.flatnonzero(self._faulty).tolist():
             was = told.get(channel)
-            if was and was[0] == "bridged" and not self._rising[channel]:
+            if was and was[0] == Cause.BRIDGED and not self._rising[channel]:
                 findings[channel] = was
             elif was or not (channel in paired or self._bridges.suspected[channel]):
                 # Otherwise a pair's fault is about to be named: no wrong cause comes first.
-                findings[channel] = self._causes.get(channel, "noisy"), (channel,)
+                findings[channel] = self._causes.get(channel, Cause.NOISY), (channel,)
         findings |= held
         # A swap can put a channel where it is far more like a third one than is usual there.
         moved = paired.union(*self._swaps.swapped)
         bridged = [g for g in self._bridges.bridged if g[0] in told or moved.isdisjoint(g)]
-        for cause, found in (("bridged", bridged), ("swapped", self._swaps.swapped)):
+        for cause, found in ((Cause.BRIDGED, bridged), (Cause.SWAPPED, self._swaps.swapped)):
             findings.update({channel: (cause, group) for group in found for channel in group})
         return findings
 
@@ -273,6 +273,6 @@ class JointMetric:
         healing = 0.45 * np.maximum(1 - self._evidence / Evidence.DOUBT, 0)
         reliability = np.where(self._faulty, healing, doubted)
         for channel, (cause, _) in self._announcer.told.items():
-            if cause in ("swapped", "bridged") or not self._faulty[channel]:
+            if traits_of(cause).is_of_pair or not self._faulty[channel]:
                 reliability[channel] = 0.0
         return reliability

@@ -21,12 +21,13 @@ from timeflux_reliability.core.events import (
 )
 from timeflux_reliability.core.timing import SECOND, SPLICES, nanoseconds
 from timeflux_reliability.guard.baseline import BaselineModel
+from timeflux_reliability.guard.calm import is_calmer, own_power
 from timeflux_reliability.guard.covariance import moving_mean
 from timeflux_reliability.guard.fitting import UnlearnableError, fit_baseline
 from timeflux_reliability.guard.hops import HOPS_PER_SECOND, Hop, HopSplitter
 from timeflux_reliability.guard.joint import JointMetric
-from timeflux_reliability.guard.setup.survey import survey
-from timeflux_reliability.guard.tuning import Fitting
+from timeflux_reliability.guard.setup.survey import Survey, survey
+from timeflux_reliability.guard.tuning import Calm, Fitting
 from timeflux_reliability.head.positions import locate
 
 # A marker may arrive this late and still act at the same stream time.
@@ -41,10 +42,11 @@ USUAL_COMMANDS = (Label.BASELINE_STARTS, Label.CALIBRATION_STARTS, Label.CALIBRA
 
 @dataclass
 class _Learned:
-    """A model, the hops of its baseline, and those since a channel that it lacks was mended."""
+    """A model, the hops of its baseline, and those since the signal has become better."""
 
     model: BaselineModel
     hops: list[Hop]
+    power: np.ndarray
     mended: tuple[Hop, ...] = ()
 
 
@@ -58,7 +60,7 @@ class _Attempt:
 
 
 class _Purpose(IntEnum):
-    """Why signal is collected. A probe sees whether a channel that is left out can join."""
+    """Why signal is collected. A probe sees whether it would give a better baseline."""
 
     BASELINE = 0
     CALIBRATION = 1
@@ -79,6 +81,8 @@ class _Collection:
 
 class BaselineLearner:
     """Learns from the first `seconds` of a stream, again on request, and refines on calibration.
+
+    The baseline gives way when a channel that it lacks is mended, or the cap becomes much calmer.
 
     Args:
         names: The EEG channels.
@@ -249,7 +253,7 @@ class BaselineLearner:
                 models.append(Event(time, Label.BASELINE, model.to_json()))
                 refined = purpose != _Purpose.BASELINE
                 self._notices.append(BaselineLearned(refined, model.unusable).at(time))
-            if model.unusable and not self._is_busy(_Purpose.BASELINE, _Purpose.PROBE):
+            if not self._is_busy(_Purpose.BASELINE, _Purpose.PROBE):
                 self._vain_probes = 0 if attempt.is_new else self._vain_probes + 1
                 pause = Fitting.PROBE_PAUSES[: self._vain_probes + 1][-1]
                 start = now + nanoseconds(pause) * (not attempt.learned.mended)
@@ -280,7 +284,11 @@ class BaselineLearner:
         found = survey(hops, self._names, self._positions)
         if found.failure:
             raise UnlearnableError(found.failure if hops else "no signal came")
-        return _Learned(self._fit(found.hops, [span], found.left_out), found.hops)
+        return self._learned(found, span)
+
+    def _learned(self, found: Survey, span: tuple[int, int]) -> _Learned:
+        model = self._fit(found.hops, [span], found.left_out)
+        return _Learned(model, found.hops, own_power(found.hops))
 
     def _refine(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned | None) -> _Learned:
         if earlier is None:
@@ -292,7 +300,25 @@ class BaselineLearner:
         return replace(earlier, model=self._fit(earlier.hops + healthy, spans, unusable))
 
     def _probe(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned) -> _Learned:
-        """Learn afresh, once a channel that is left out has been sound for long enough."""
+        """Learn afresh, once the signal has been better for long enough."""
+        if hops and is_calmer(earlier.power, own_power(hops)):
+            return self._from_calmer(hops, span, earlier)
+        if hops and earlier.model.unusable:
+            return self._with_mended(hops, span, earlier)
+        return replace(earlier, mended=())
+
+    def _from_calmer(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned) -> _Learned:
+        """The earlier baseline is no judge of this signal: only the set-up check is."""
+        hops = [*earlier.mended, *hops]
+        needed = min(self._seconds - 1, Calm.ENOUGH) * HOPS_PER_SECOND
+        if len(hops) < needed:
+            return replace(earlier, mended=tuple(hops))
+        found = survey(hops, self._names, self._positions)
+        if found.failure or 2 * len(found.hops) < needed:
+            return replace(earlier, mended=())
+        return self._learned(found, (hops[0].time, span[1]))
+
+    def _with_mended(self, hops: list[Hop], span: tuple[int, int], earlier: _Learned) -> _Learned:
         known = earlier.model
         lacking = {self._names.index(name) for name in known.unusable}
         found = survey(hops, self._names, self._positions)
@@ -305,8 +331,7 @@ class BaselineLearner:
         found = survey(_healthy(hops, known), self._names, self._positions)
         if found.failure or not found.left_out.keys() < lacking or 2 * len(found.hops) < needed:
             return replace(earlier, mended=tuple(hops[len(hops) // 3 :]))
-        spans = [(hops[0].time, span[1])]
-        return _Learned(self._fit(found.hops, spans, found.left_out), found.hops)
+        return self._learned(found, (hops[0].time, span[1]))
 
 
 def _attempt(

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from timeflux_reliability.core.causes import traits_of
 from timeflux_reliability.core.changes import How, Piece, joined
 from timeflux_reliability.dsp.fades import FadingOffsets
 from timeflux_reliability.dsp.filters import Recursion, hold_through_missing, scipy_signal
@@ -52,7 +53,7 @@ class LoudnessLimit:
         times = np.array([Loudness.FLOORS.get(cause, 0.0) for cause in causes])
         self._floor = times * np.where(is_known, np.minimum(usual, 2 * typical), typical)
         self._most_raised = np.where(is_known, _UNBOUNDED, Loudness.MOST_RAISED)
-        self._is_exempt = np.array([cause in Loudness.EXEMPT for cause in causes])
+        self._is_exempt = np.array([traits_of(cause).hides_loudness for cause in causes])
 
     def push(self, given: np.ndarray, output: np.ndarray, how: np.ndarray | None) -> Piece:
         """Take (time, channel) microvolts before and after repair."""

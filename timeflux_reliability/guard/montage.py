@@ -3,7 +3,13 @@
 import numpy as np
 
 from timeflux_reliability.core.events import Event, MontageRestored
-from timeflux_reliability.core.wording import CAP_MOVED, REFERENCE_FAILED, TOO_FEW, montage_changed
+from timeflux_reliability.core.wording import (
+    CAP_MOVED,
+    FROZEN,
+    REFERENCE_FAILED,
+    TOO_FEW,
+    montage_changed,
+)
 from timeflux_reliability.guard.covariance import WINDOW_HOPS
 from timeflux_reliability.guard.deviation import DeviationWindow, Reading
 from timeflux_reliability.guard.hops import Hop
@@ -59,7 +65,7 @@ class MontageWatch:
             for reason, needed in _HOPS.items():
                 if self._counts[reason] >= needed:
                     self.reason = reason
-                    return [montage_changed(reason).at(hop.time)]
+                    return [montage_changed(FROZEN if hop.is_repeat else reason).at(hop.time)]
         elif not self._counts[self.reason]:
             self._counts = dict.fromkeys(_HOPS, 0)
             self.reason, self.doubtful = None, False

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from math import ceil
 from typing import Protocol
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from timeflux_reliability.core.cap import CapState
 from timeflux_reliability.core.changes import Treated
 from timeflux_reliability.core.events import Event, Label
-from timeflux_reliability.core.timing import SPLICES, sample_times
+from timeflux_reliability.core.timing import SECOND, SPLICES, sample_times
 from timeflux_reliability.guard.baseline import BaselineModel
+from timeflux_reliability.guard.calm import calming, is_calmer, own_power
 from timeflux_reliability.guard.hindsight import Retiming
-from timeflux_reliability.guard.hops import HopSplitter
+from timeflux_reliability.guard.hops import HOPS_PER_SECOND, Hop, HopSplitter
 from timeflux_reliability.guard.learner import BaselineLearner
 from timeflux_reliability.guard.pops import PopFilter
 from timeflux_reliability.guard.repair import ChannelRepair
@@ -23,6 +25,8 @@ from timeflux_reliability.head.positions import locate
 
 # Long enough for every kind of fault to be named.
 _LEAD_IN_SECONDS = 10
+# A baseline may begin every so many hops.
+_PART_HOPS = 5 * HOPS_PER_SECOND
 
 
 class Eeg(Protocol):
@@ -33,6 +37,7 @@ class Eeg(Protocol):
     positions: dict[str, list[float]]
     markers: list[Event]
     exclusions: list[Event]
+    bad_spans: list[tuple[int, int]]
     length: int
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -42,9 +47,42 @@ class Eeg(Protocol):
         """The samples with these numbers."""
 
 
-def first_baseline(eeg: Eeg, seconds: float) -> BaselineModel | None:
-    """The baseline that a live run would learn first, or of a short recording the whole."""
+def best_baseline(eeg: Eeg, seconds: float) -> tuple[int, BaselineModel | None]:
+    """When the baseline begins, and its model. A short recording is learned from as a whole."""
+    for start in dict.fromkeys([_best_start(eeg, seconds), 0]):
+        if model := _baseline_from(eeg, seconds, start):
+            return start, model
+    return 0, None
+
+
+def _best_start(eeg: Eeg, seconds: float) -> int:
+    """The first stretch that the user has not marked bad, unless a later one is much calmer."""
+    splitter = HopSplitter(len(eeg.names), eeg.rate)
+    edges, powers = [0], []
+    part: list[Hop] = []
+    for times, samples in eeg.blocks():
+        for hop in splitter.push(times, samples):
+            part.append(hop)
+            if len(part) == _PART_HOPS:
+                edges.append(hop.time)
+                powers.append(own_power(part))
+                part = []
+    count = ceil(seconds * HOPS_PER_SECOND / _PART_HOPS)
+    if len(powers) <= count:
+        return 0
+    starts = np.array(edges[:-count])[:, None]
+    begun, ended = np.array(eeg.bad_spans).reshape(-1, 2).T
+    overlaps = np.minimum(ended, starts + seconds * SECOND) - np.maximum(begun, starts)
+    marked = np.maximum(overlaps, 0).sum(axis=1)
+    free = np.flatnonzero(marked <= marked.min() + SECOND).tolist()
+    stretches = {first: np.mean(powers[first : first + count], axis=0) for first in free}
+    calmest = max(free, key=lambda first: calming(stretches[free[0]], stretches[first]))
+    return edges[calmest if is_calmer(stretches[free[0]], stretches[calmest]) else free[0]]
+
+
+def _baseline_from(eeg: Eeg, seconds: float, start: int) -> BaselineModel | None:
     learner = BaselineLearner(eeg.names, eeg.rate, seconds, eeg.positions)
+    learner.relearn(start)
     for markers, times, samples in _seconds(eeg):
         for marker in _splices(markers):
             learner.hear(marker)
@@ -55,16 +93,17 @@ def first_baseline(eeg: Eeg, seconds: float) -> BaselineModel | None:
 
 def judge_recording(
     eeg: Eeg,
+    start: int,
     model: BaselineModel | None,
     seconds: float,
     sensitivity: float,
     protected: Collection[str],
 ) -> Iterator[Guarded]:
-    """What a replay finds, but with `model` in force until the replay has learned its own."""
+    """What a replay finds, but with `model` in force until it is learned again from `start`."""
     stages = JudgingStages(
         eeg.names, eeg.rate, seconds, eeg.positions, sensitivity=sensitivity, protected=protected
     )
-    for command in eeg.exclusions:
+    for command in (Event(start, Label.BASELINE_STARTS), *eeg.exclusions):
         stages.hear(command)
     times, samples = _lead_in(eeg)
     if len(times):

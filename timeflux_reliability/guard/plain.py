@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Event, Label, names_of
 from timeflux_reliability.core.timing import Schedule, nanoseconds
 from timeflux_reliability.guard.covariance import hop_power
@@ -23,6 +24,8 @@ def plain_faults(
     hop: Hop, usual_level: np.ndarray, usual_power: np.ndarray | float = 0.0
 ) -> dict[int, str]:
     """The channels whose samples show a fault by themselves, given their usual level and power."""
+    if hop.is_repeat:
+        return dict.fromkeys(range(len(hop.level)), Cause.FROZEN)
     missing = hop.missing > Signal.MISSING
     still = (hop.span < Signal.STILL) | (hop_power(hop.bands[-1]) < Signal.DEAD * usual_power)
     pinned = ~still & (hop.pinned > np.maximum(Signal.PINNED, Signal.PINNED_REPEATS * hop.still))
@@ -34,9 +37,9 @@ def plain_faults(
             abs(hop.level[channel] - usual_level[channel]) > Signal.RAIL_DISTANCE or not usual
         )
         if missing[channel]:
-            faults[channel] = "missing"
+            faults[channel] = Cause.MISSING
         else:
-            faults[channel] = "clipped" if pinned[channel] or at_rail else "flat"
+            faults[channel] = Cause.CLIPPED if pinned[channel] or at_rail else Cause.FLAT
     return faults
 
 
@@ -113,7 +116,10 @@ class PlainWatch:
         blanked = (self._blanked_until > hop.time) & ~self._chattering
         broken = blanked.copy()
         broken[list(causes)] = True
-        for cause, found in (("noisy", self._chattering), ("hum", self._hum.update(hop, ~broken))):
+        for cause, found in (
+            (Cause.NOISY, self._chattering),
+            (Cause.HUM, self._hum.update(hop, ~broken)),
+        ):
             if found.any():
                 causes = dict.fromkeys(found.nonzero()[0].tolist(), cause) | causes
                 broken |= found

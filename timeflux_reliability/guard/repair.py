@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from timeflux_reliability.core.cap import TRUSTED, CapState, most_lost
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.changes import How, Piece, Treated, Unfading, joined
 from timeflux_reliability.core.events import Event, Label
 from timeflux_reliability.core.timing import BreakFinder, Schedule
@@ -214,7 +215,7 @@ class ChannelRepair:
     def _cause(self, name: str, lost: list[str]) -> str | None:
         """A scorer of the user's may name none, and is obeyed like the operator."""
         fault = self._cap.faults.get(name)
-        return fault.finding.cause if fault else "excluded" if name in lost else None
+        return fault.finding.cause if fault else Cause.EXCLUDED if name in lost else None
 
     def _plan(self) -> None:
         """Work out the new blend, and fade to it from the last sample sent."""

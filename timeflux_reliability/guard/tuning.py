@@ -7,6 +7,7 @@ one knob is `sensitivity`. The settings of Sagha's metrics are the paper's, and 
 
 from typing import ClassVar
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.errors import require_number
 
 
@@ -35,6 +36,8 @@ class Signal:
     # Hum can touch the rail for one sample a cycle: so many samples of a hop on the very same
     # extreme, in a range of so many uV, where chance would not repeat a value.
     RAIL_TOUCHES, RAIL_RANGE = 6, 300.0
+    # Seconds: the longest buffer that a hung driver is noticed to send again and again.
+    LONGEST_BUFFER = 2.0
     # uV from its usual level, beyond which a stuck channel is at the rail.
     RAIL_DISTANCE = 3000.0
 
@@ -178,8 +181,8 @@ class Causes:
     MISSCALED, RESCALED = 0.3, (0.6, 1.0)
     # By the present cause: the slope under which it is disconnected, and the top band's share of
     # the lowest band's log excess under which it drifts.
-    DETACHED: ClassVar = {None: 0.5, "disconnected": 0.65, "noisy": 0.35}
-    SLOW: ClassVar = {None: 0.3, "drift": 0.45, "noisy": 0.2}
+    DETACHED: ClassVar = {None: 0.5, Cause.DISCONNECTED: 0.65, Cause.NOISY: 0.35}
+    SLOW: ClassVar = {None: 0.3, Cause.DRIFT: 0.45, Cause.NOISY: 0.2}
     # A new cause is announced after so many hops, and twice as many each time up to the second.
     FIRST_REVISION_HOPS, LONGEST_REVISION_HOPS = 4, 240
 
@@ -253,14 +256,27 @@ class Fitting:
     CLEAN_SHARE = 0.5
     # The cap as a whole must be usable for this share of the time.
     LEAST_SHARE = 0.4
-    # Seconds: each probe of the channels that are left out, and how much sound signal they need at
-    # most to join.
+    # Seconds: each probe for a better baseline, and how much sound signal the channels that are
+    # left out need at most to join.
     PROBE, JOINING = 10.0, 28.0
-    # Seconds of pause after probes that find none mended. They grow: a cap that stays bad would
-    # otherwise cost a tenth more, and the set-up check trusts a mended channel meanwhile.
-    PROBE_PAUSES = (10.0, 20.0, 40.0)
+    # Seconds of pause after the first probe that finds nothing, and after later ones. Without it
+    # a bad cap would cost a tenth more.
+    PROBE_PAUSES = (10.0, 20.0)
     # Hops on each side of a fault that a calibration does not add to the baseline.
     FAULT_MARGIN_HOPS = 6
+
+
+class Calm:
+    """When a baseline gives way to later signal."""
+
+    # Log fall of the mean channel's power, in which no channel counts for more than the second.
+    # Opening the eyes gives 0.6, and a headset that has been put straight 2 to 3.
+    FALL, MOST = 0.9, 3.0
+    # uV squared in 5-36 Hz, under which a channel is dead. A cap that has come off is calm too, so
+    # no more than the second number of the channels may have died.
+    DEAD, MOST_DEAD = 1.0, 0.15
+    # Seconds of such signal that a new baseline needs at most.
+    ENOUGH = 18.0
 
 
 class Repair:
@@ -518,13 +534,11 @@ class Loudness:
     RATIO, PAUSE = 1.25, 0.75
     # A loose lead may be quieter than the EEG, and a slow swing may cancel some of it. So with
     # these causes a channel counts as having at least so many times its healthy power.
-    FLOORS: ClassVar[dict[str | None, float]] = {"disconnected": 4.0, "drift": 1.0}
+    FLOORS: ClassVar[dict[str | None, float]] = {Cause.DISCONNECTED: 4.0, Cause.DRIFT: 1.0}
     # One that was never healthy may be the reference: its power is raised only so many times.
     MOST_RAISED = 6.0
     # Seconds after a change for which its fade may last.
     FORGOTTEN = 10.0
-    # These faults may have made a channel too quiet, or put another's signal in its place.
-    EXEMPT = ("flat", "clipped", "missing", "gain", "inverted", "swapped", "excluded")
 
 
 class Hindsight:

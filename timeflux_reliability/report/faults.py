@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Label, names_of, number_of, text_of
 from timeflux_reliability.core.text import duration_text, listing
 from timeflux_reliability.core.wording import cause_text
@@ -60,7 +61,7 @@ def _row(run: Findings, episode: Episode) -> list[str]:
 
 def _excerpt_of(run: Findings, episode: Episode, excerpts: list[Excerpt]) -> Excerpt | None:
     # A swapped pair is exchanged back only once it has been named.
-    swapped = episode.diagnosis.data.get("cause") == "swapped"
+    swapped = episode.diagnosis.data.get("cause") == Cause.SWAPPED
     wanted = episode.diagnosis.time if swapped else episode.start
     for excerpt in excerpts:
         about = excerpt.label == Label.CHANNEL_FAULTY and {*excerpt.channels} & {*episode.channels}

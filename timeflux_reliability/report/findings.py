@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from timeflux_reliability.core.cap import fault_spans
+from timeflux_reliability.core.causes import Cause, traits_of
 from timeflux_reliability.core.events import Label, Stamped, names_of, number_of, text_of
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.online.validation import Accuracy, area_under_curve
@@ -17,8 +18,6 @@ from timeflux_reliability.report.tables import overview
 from timeflux_reliability.runs.run_folder import RunEvent, read_events, read_info
 
 Span = tuple[float, float]
-
-_PAIRS = ("swapped", "bridged")
 
 
 @dataclass
@@ -44,13 +43,13 @@ class Episode:
         ends.append(math.inf if self.stop is None else self.stop)
         return max(
             zip(self.findings, ends, strict=True),
-            key=lambda one: (one[0].data.get("cause") in _PAIRS, one[1] - one[0].time),
+            key=lambda one: (traits_of(one[0].data.get("cause")).is_of_pair, one[1] - one[0].time),
         )[0]
 
     @property
     def excluded(self) -> bool:
         """Whether the operator took them out, with no fault found."""
-        return self.findings[0].data.get("cause") == "excluded"
+        return self.findings[0].data.get("cause") == Cause.EXCLUDED
 
 
 @dataclass
@@ -148,7 +147,7 @@ class Findings:
         episodes: dict[tuple[str, float, bool], Episode] = {}
         for span in fault_spans(self.events):
             if span.channel is not None:
-                key = span.channel, span.since, span.event.data.get("cause") == "excluded"
+                key = span.channel, span.since, span.event.data.get("cause") == Cause.EXCLUDED
                 episode = episodes.setdefault(key, Episode([span.channel], []))
                 episode.findings.append(span.event)
                 episode.stop = span.stop

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Label, names_of, number_of, text_of
 from timeflux_reliability.core.text import counted, duration_text, listing
 from timeflux_reliability.core.wording import cause_text
@@ -78,7 +79,9 @@ def _electrodes(run: Findings) -> Iterator[Point]:
             f"{changes[0][0]:.0f} s: {'; '.join(reasons)}.",
             "no electrode failed" if is_brief and not is_bad else "the whole montage failed",
         )
-    if popping := [n for e in alarms if e.data.get("cause") == "pops" for n in names_of(e.data)]:
+    if popping := [
+        n for e in alarms if e.data.get("cause") == Cause.POPS for n in names_of(e.data)
+    ]:
         text = f"An alarm for repeated pops, on {listing([*dict.fromkeys(popping)])}."
         yield Point("caution", text, f"{counted(len(set(popping)), 'electrode')} kept popping")
     if run.faults:

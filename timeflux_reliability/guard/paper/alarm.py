@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import ChannelRecovered, Event, MontageRestored
 from timeflux_reliability.core.wording import MOST_DIFFER, channel_faulty, montage_changed
 
@@ -78,6 +79,6 @@ class QuantileAlarm:
             # A plain cause is not replaced by the metric's vague one.
             if channel not in self._told or cause not in (self._told[channel], self._cause):
                 self._told[channel], name = cause, self._names[channel]
-                diagnosed = cause in ("flat", "missing")
+                diagnosed = cause in (Cause.FLAT, Cause.MISSING)
                 events.append(channel_faulty([name], cause, diagnosed).at(time))
         return events

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.timing import BREAK_SECONDS, nanoseconds
 from timeflux_reliability.dsp.buffers import History
 from timeflux_reliability.guard.paper.alarm import QUANTILE
@@ -55,7 +56,7 @@ class OffsetMetric(PaperScorer):
 
     # Successive windows overlap almost wholly, so healthy excesses come in long runs.
     alarm_rate = 0.9
-    cause = "drift"
+    cause = Cause.DRIFT
     windows_remembered = 2
 
     def __init__(

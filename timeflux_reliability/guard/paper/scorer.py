@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timeflux_reliability.core.background import in_background
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.timing import BreakFinder, nanoseconds
 from timeflux_reliability.dsp.buffers import Blocks, History
@@ -116,7 +117,7 @@ class PaperScorer(ABC):
     step_seconds = 0.175
     feature_shape: tuple[int, ...] = ()
     alarm_rate = 0.5
-    cause = "noisy"
+    cause = Cause.NOISY
     windows_remembered = 1
 
     def __init__(
@@ -213,7 +214,9 @@ class PaperScorer(ABC):
         missing = np.isfinite(block).mean(axis=0) < 0.5
         self._dead_blocks = (self._dead_blocks + 1) * (missing | (block == block[0]).all(axis=0))
         dead = np.flatnonzero(self._dead_blocks >= ceil(_DEAD_SECONDS / self.step_seconds))
-        return {channel: "missing" if missing[channel] else "flat" for channel in dead.tolist()}
+        return {
+            channel: Cause.MISSING if missing[channel] else Cause.FLAT for channel in dead.tolist()
+        }
 
     def _features(self) -> np.ndarray:
         return self._history.samples.reshape(-1, len(self.names), *self.feature_shape)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from timeflux_reliability.core.cap import most_lost
-from timeflux_reliability.core.wording import MAYBE_SWAPPED, TOO_FEW, UNUSED
+from timeflux_reliability.core.causes import Cause, traits_of
+from timeflux_reliability.core.wording import TOO_FEW
 from timeflux_reliability.guard.announcer import Diagnosis
 from timeflux_reliability.guard.hops import Hop
 from timeflux_reliability.guard.plain import Plain
@@ -60,10 +61,10 @@ class SetupCheck:
     def suspect(self, causes: Mapping[int, str]) -> None:
         """Hold these channels to be faulty, until looks have cleared them."""
         for channel, cause in causes.items():
-            if cause in ("flat", "clipped", "missing", "hum"):
+            if traits_of(cause).is_plain:
                 self._plain[channel], self._plain_hops[channel] = cause, SetUp.PLAIN_HOPS
             else:
-                single = "noisy" if cause in ("swapped", "bridged") else cause
+                single = Cause.NOISY if traits_of(cause).is_of_pair else cause
                 self._found[channel], self._streaks[channel] = (single, (channel,)), 1
 
     @property
@@ -73,11 +74,11 @@ class SetupCheck:
         for channel, (cause, group) in self._found.items():
             is_whole = all(self._found.get(c) == (cause, group) for c in group)
             if not is_whole or not self._plain.keys().isdisjoint(group):
-                cause, group = "noisy", (channel,)
-            is_tentative = cause == "swapped" and group not in self._certain
-            findings[channel] = MAYBE_SWAPPED if is_tentative else cause, group
+                cause, group = Cause.NOISY, (channel,)
+            is_tentative = cause == Cause.SWAPPED and group not in self._certain
+            findings[channel] = Cause.MAYBE_SWAPPED if is_tentative else cause, group
         for channel, cause in self._plain.items():
-            findings[channel] = UNUSED if self.unused[channel] else cause, (channel,)
+            findings[channel] = Cause.UNUSED if self.unused[channel] else cause, (channel,)
         return findings
 
     @property
@@ -88,7 +89,7 @@ class SetupCheck:
     def failure(self, findings: Mapping[int, Diagnosis]) -> str | None:
         """Why the whole cap is unusable with these `findings`, if it is."""
         lost = sum(
-            cause != "swapped" and (cause != "bridged" or channel != group[0])
+            cause != Cause.SWAPPED and (cause != Cause.BRIDGED or channel != group[0])
             for channel, (cause, group) in findings.items()
         )
         is_enough = lost <= most_lost(len(self.unused), int(self.unused.sum()))
@@ -118,7 +119,7 @@ class SetupCheck:
                     continue
             else:
                 hops = max(hops, 0) + 1
-                if hops >= SetUp.PLAIN_HOPS or plain.causes[channel] == "missing":
+                if hops >= SetUp.PLAIN_HOPS or plain.causes[channel] == Cause.MISSING:
                     self._plain[channel] = plain.causes[channel]
             self._plain_hops[channel] = hops
 
@@ -137,10 +138,13 @@ class SetupCheck:
             self._streaks[channel] = streak
         for cause, group in set(look.faults.values()):
             # As a lead is put back, its noise leaves the window only by degrees.
-            is_healing = cause == "noisy" and self._found.get(group[0]) == ("disconnected", group)
+            is_healing = cause == Cause.NOISY and self._found.get(group[0]) == (
+                Cause.DISCONNECTED,
+                group,
+            )
             if min(self._streaks[c] for c in group) >= SetUp.AGREEING and not is_healing:
                 self._found |= dict.fromkeys(group, (cause, group))
-        standing = {group for cause, group in self._found.values() if cause == "swapped"}
+        standing = {group for cause, group in self._found.values() if cause == Cause.SWAPPED}
         self._certain = (self._certain | look.certain) & standing
         self._failures.append(look.failure)
         if self._failures.count(look.failure) == SetUp.AGREEING:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.guard.announcer import Diagnosis
 from timeflux_reliability.guard.deviation import median
 from timeflux_reliability.guard.pairs import difference_power, groups
@@ -111,11 +112,11 @@ def poor_contacts(
     is_noisy = (overall > noisy) | (median(by_band, 0) > very_noisy)
     # The first that holds is the cause.
     causes = {
-        "gain": (is_loud | is_quiet) & (own < Contact.FOLLOWS),
-        "flat": against_all.max(axis=0) < Contact.DEAD,
-        "disconnected": is_alone & ((own > Contact.ALONE[0]) | ~is_noisy),
-        "drift": is_noisy & (by_band[-1] < noisy),
-        "noisy": is_noisy | is_loud,
+        Cause.GAIN: (is_loud | is_quiet) & (own < Contact.FOLLOWS),
+        Cause.FLAT: against_all.max(axis=0) < Contact.DEAD,
+        Cause.DISCONNECTED: is_alone & ((own > Contact.ALONE[0]) | ~is_noisy),
+        Cause.DRIFT: is_noisy & (by_band[-1] < noisy),
+        Cause.NOISY: is_noisy | is_loud,
     }
     return {
         channel: (cause, (channel,))

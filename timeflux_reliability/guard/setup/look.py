@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.wording import MISWIRED, NO_REFERENCE, OFF_THE_HEAD
 from timeflux_reliability.guard.announcer import Diagnosis
 from timeflux_reliability.guard.covariance import TINY, hop_power
@@ -78,11 +79,11 @@ def look_at(
     if contact.is_off_the_head(among, likeness):
         alone = channels[likeness.own_share > Contact.ALONE[0]].tolist()
         listed = alone if len(alone) < Contact.ALL_ALONE * len(channels) else []
-        return Look({c: ("disconnected", (c,)) for c in listed}, failure=OFF_THE_HEAD)
+        return Look({c: (Cause.DISCONNECTED, (c,)) for c in listed}, failure=OFF_THE_HEAD)
     if len(channels) > 2 and contact.lacks_reference(among, positions[channels]):
         return Look(failure=NO_REFERENCE)
     bridges = [tuple(channels[list(group)].tolist()) for group in contact.bridges(among)]
-    found = Look({channel: ("bridged", group) for group in bridges for channel in group})
+    found = Look({channel: (Cause.BRIDGED, group) for group in bridges for channel in group})
     # One of each bridge stays: the others would make it look better predicted than it is.
     kept = np.setdiff1d(channels, [channel for group in bridges for channel in group[1:]])
     if len(kept) < contact.FEWEST_CHANNELS:
@@ -102,5 +103,5 @@ def look_at(
         found.certain, found.failure = miswired.certain, MISWIRED if miswired.is_general else None
     elif sound.sum() >= Wiring.FEWEST:
         for channel in kept[wiring.inverted_among(likeness, sound[kept])].tolist():
-            found.faults[channel] = "inverted", (channel,)
+            found.faults[channel] = Cause.INVERTED, (channel,)
     return found

@@ -3,8 +3,9 @@
 import numpy as np
 
 from timeflux_reliability.core.events import Event, MontageRestored, SetupChecked
-from timeflux_reliability.core.wording import TOO_FEW, montage_changed
+from timeflux_reliability.core.wording import FROZEN, TOO_FEW, montage_changed
 from timeflux_reliability.guard.announcer import Announcer
+from timeflux_reliability.guard.hops import Hop
 from timeflux_reliability.guard.setup.check import SetupCheck
 from timeflux_reliability.guard.tuning import Evidence, SetUp
 from timeflux_reliability.guard.verdict import Verdict
@@ -22,9 +23,9 @@ class Opening:
         self._is_concluded, self._too_few_hops = False, 0
         self.failure: str | None = None
 
-    def verdict(self, time: int) -> Verdict:
+    def verdict(self, hop: Hop) -> Verdict:
         """Judge the hop that the check has just taken."""
-        check = self._check
+        check, time = self._check, hop.time
         check.look(SetUp.EVERY)
         findings = check.findings
         failure = check.failure(findings)
@@ -33,7 +34,9 @@ class Opening:
         events = [] if is_passing else self._announcer.update(time, findings)
         if failure != self.failure and not is_passing:
             events += [MontageRestored().at(time)] if self.failure else []
-            events += [montage_changed(failure).at(time)] if failure else []
+            events += (
+                [montage_changed(FROZEN if hop.is_repeat else failure).at(time)] if failure else []
+            )
             self.failure = failure
         if check.looks >= SetUp.AGREEING:
             events += self.conclusion(time)

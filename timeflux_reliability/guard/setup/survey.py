@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from timeflux_reliability.core.cap import most_lost
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.wording import TOO_FEW
 from timeflux_reliability.guard.covariance import moving_mean, to_leave_out
 from timeflux_reliability.guard.hops import Hop
@@ -55,7 +56,7 @@ def survey(hops: Sequence[Hop], names: Sequence[str], positions: np.ndarray) -> 
         usable[rows] = look.failure is None
         wiring = np.arange(len(names))
         for channel, (cause, group) in look.faults.items():
-            if cause == "swapped" and group in certain:
+            if cause == Cause.SWAPPED and group in certain:
                 wiring[channel] = sum(group) - channel
                 continue
             faulty[rows, channel] = True
@@ -80,4 +81,4 @@ def survey(hops: Sequence[Hop], names: Sequence[str], positions: np.ndarray) -> 
 
 def _lost(causes: dict[int, str]) -> int:
     """Each bridged pair still gives one signal."""
-    return len(causes) - list(causes.values()).count("bridged") // 2
+    return len(causes) - list(causes.values()).count(Cause.BRIDGED) // 2

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.guard.announcer import Diagnosis
 from timeflux_reliability.guard.covariance import TINY
 from timeflux_reliability.guard.pairs import Pair, groups
@@ -113,7 +114,7 @@ def _misscaled(covariance: np.ndarray, positions: np.ndarray) -> tuple[int, str]
         gains = -np.log(np.maximum(1 + change / residual, TINY)).mean(axis=0)
         gain = float(gains.sum() + Wiring.OWN * gains[channel])
         if gain > (Wiring.INVERSION if is_inverted[channel] else Wiring.SCALE):
-            found.append((gain, channel, "inverted" if is_inverted[channel] else "gain"))
+            found.append((gain, channel, Cause.INVERTED if is_inverted[channel] else Cause.GAIN))
     return max(found)[1:] if found else None
 
 
@@ -150,7 +151,9 @@ def miswiring(
     if is_many or is_scrambled or _is_shifted(covariance, sound, positions, order, misfit):
         return Miswiring(is_general=True)
     if order > Wiring.SCRAMBLED[1]:
-        found.faults |= {channel: ("swapped", group) for group in misplaced for channel in group}
+        found.faults |= {
+            channel: (Cause.SWAPPED, group) for group in misplaced for channel in group
+        }
         found.certain = {
             pair
             for pair, swap in swaps.items()
@@ -164,7 +167,7 @@ def _beats(
     swap: _Swap, channel: int, cause: str, covariance: np.ndarray, positions: np.ndarray
 ) -> bool:
     """Whether a wrong sign or scale explains the signal better than the swap does."""
-    if cause != "inverted" or channel not in swap.pair:
+    if cause != Cause.INVERTED or channel not in swap.pair:
         return channel not in swap.pair
     wiring = np.arange(len(positions))
     signs = np.where(wiring == channel, -1.0, 1.0)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from timeflux_reliability.core.causes import traits_of
 from timeflux_reliability.core.text import counted, duration_text
-from timeflux_reliability.core.wording import CAUSES
 from timeflux_reliability.report.page import (
     COLOURS,
     Block,
@@ -99,7 +99,7 @@ def _pictures(alarms: pd.DataFrame, traces: pd.DataFrame) -> Iterator[Picture]:
     shown = traces.merge(alarms[["group", "alarm", "channels", "cause"]])
     for _, rows in list(shown.groupby(["group", "alarm"]))[:_MOST_PLOTS]:
         first = rows.iloc[0]
-        cause = CAUSES.get(first["cause"], first["cause"])
+        cause = traits_of(first["cause"]).words
         caption = f"{first['group']} at {first['time']:.0f} s: {first['channels']}, {cause}"
         yield plot(partial(_draw, rows), caption, (4.4, 2.4))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from timeflux_reliability.core.cap import TRUSTED, CapState
+from timeflux_reliability.core.causes import Cause
 from timeflux_reliability.core.events import Event, Label, names_of
 from timeflux_reliability.core.timing import SECOND
 from timeflux_reliability.errors import InputError
@@ -98,7 +99,9 @@ class FieldReplay:
         seconds = np.array([verdict.time for verdict in verdicts]) / SECOND
         low = np.array([verdict.reliability for verdict in verdicts]) < TRUSTED
         events = [event for verdict in self._verdicts for event in verdict.events]
-        bridged = {n for e in events if e.data.get("cause") == "bridged" for n in names_of(e.data)}
+        bridged = {
+            n for e in events if e.data.get("cause") == Cause.BRIDGED for n in names_of(e.data)
+        }
         kept = self._in_use & [name not in bridged for name in names]
 
         counted, lost = np.ones(len(low), dtype=bool), np.zeros(low.shape, dtype=bool)
@@ -111,7 +114,7 @@ class FieldReplay:
             event
             for verdict, counts in zip(verdicts, counted, strict=True)
             for event in verdict.events
-            if counts and event.label == Label.ALARM and event.data["cause"] != "bridged"
+            if counts and event.label == Label.ALARM and event.data["cause"] != Cause.BRIDGED
         ]
         return {
             "seconds": hop * counted.sum(),

@@ -57,6 +57,10 @@ def report(tables: Mapping[str, pd.DataFrame], settings: object) -> Findings:
     blocks: list[Block] = []
     if "detectors" in tables:
         blocks.append(Section("Detectors", list(_detectors(tables["detectors"], tables["steps"]))))
+    if "guarded_steps" in tables:
+        blocks.append(
+            Section("Real steps through the whole guard", [_steps(tables["guarded_steps"])])
+        )
     if "mrd" in tables:
         blocks.append(Section("MRD maps", list(_mrd(tables["mrd"]))))
     if "pops" not in tables:
@@ -114,6 +118,15 @@ def _detectors(injected: pd.DataFrame, steps: pd.DataFrame) -> Iterator[Block]:
         ],
         "On the untouched recordings. A real step is model-labelled: one channel alone changes its "
         "level by 200 uV or more within 50 ms. Whatever else is treated may be a blink or muscle.",
+    )
+
+
+def _steps(steps: pd.DataFrame) -> Table:
+    return Table(
+        ["Treated as", "Steps", "Halved at least"],
+        [[how, len(some), int((some["left"] <= 0.5).sum())] for how, some in steps.groupby("how")],
+        "A step that rises more slowly than a pop is replaced as a burst. Its height is the "
+        "channel's range over a quarter of a second.",
     )
 
 
