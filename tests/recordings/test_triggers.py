@@ -1,8 +1,11 @@
 """Every cue counts once, under its true code."""
 
 import edfio
+import mne
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tests.support.recordings import (
     NAMES,
@@ -52,6 +55,26 @@ def test_the_amplifiers_state_may_change_and_codes_may_take_sixteen_lines():
     values[400:] += 0x10000
     values[1000:1010] += 300
     assert trigger_onsets([values], RATE) == [*CUES, (1000, "300")]
+
+
+CODES = st.integers(1, 0xFFFF) | st.sampled_from([1, 128, 240, 255, 256, 300, 301, 512, 0xFF00])
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.tuples(CODES, st.integers(3, 100), st.integers(3, 100)), min_size=1, max_size=8),
+    st.just(0) | CODES,
+    st.sampled_from([0, 0x1C0000]),
+    st.integers(125, 1000),
+)
+def test_pulses_are_read_as_mne_reads_them_whatever_was_left_on(pulses, left_on, status, block):
+    runs = [(left_on, 300), (0, 50)]
+    runs += [run for code, length, pause in pulses for run in ((code, length), (0, pause))]
+    values = np.repeat(*np.transpose(runs)).astype(float)
+    raw = mne.io.RawArray(values[None], mne.create_info(["STI"], RATE, "stim"), verbose="error")
+    wanted = [(at, str(code)) for at, _, code in mne.find_events(raw, verbose="error").tolist()]
+    blocks = np.split(values + status, range(block, len(values), block))
+    assert [onset for onset in trigger_onsets(blocks, RATE) if onset[0]] == wanted
 
 
 def test_lines_that_switch_one_after_the_other_give_one_code():

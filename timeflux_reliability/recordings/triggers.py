@@ -83,12 +83,19 @@ class TriggerLine:
 
     def _codes(self, values: np.ndarray) -> np.ndarray:
         codes = _whole(values)
-        if not (self._has_two_ports or self._idle_low):
+        if not (self._has_status or self._idle_high or self._idle_low):
             return np.where(codes == -1, 0.0, codes)  # Brain Products' line rests at -1
         lines = np.where(np.isfinite(values), codes, self._idle_high | self._idle_low)
-        lines = lines.astype(np.int64) & _LINES ^ self._idle_high
+        lines = lines.astype(np.int64) & _LINES
+        # Once all lines have been low, what seemed their rest was a code that had been left on.
+        is_resting = np.logical_and.accumulate(lines != 0)
         has_idle_lines = lines & self._idle_low == self._idle_low
-        return (lines - self._idle_low * has_idle_lines).astype(float)
+        codes = np.where(
+            is_resting, (lines ^ self._idle_high) - self._idle_low * has_idle_lines, lines
+        )
+        if not is_resting.all():
+            self._idle_high = self._idle_low = 0
+        return codes.astype(float)
 
     def _decide(self, now: int) -> list[tuple[int, str]]:
         runs, markers, done = self._runs, [], 0
@@ -122,19 +129,20 @@ class TriggerLine:
         before, code = self._before, run.value
         returns = code == self._first == self._earlier.value
         self._earlier, self._before = before, run
+        # A button on an upper line may be down while a cue comes on the lower ones.
+        changed = int(code) ^ int(before.value)
+        was_apart, self._high_is_apart = self._high_is_apart, code > _LOW and not changed & _LOW
         if self._has_status and not run.sample:
-            self._high_is_apart = code > _LOW
             return None
         if code == before.value or (returns and run.sample - before.sample < self._pulse):
+            self._high_is_apart |= was_apart and not changed & _HIGH
             return None
-        if self._has_two_ports:
-            # A button on an upper line may be down while a cue comes on the lower ones.
-            changed = int(code) ^ int(before.value)
-            if not changed & _LOW:
-                self._high_is_apart, code = True, int(code) & _HIGH & changed
-            elif self._high_is_apart or self._idle_high or not int(code) & _LOW:
-                code = int(code) & _LOW
-            self._high_is_apart &= run.value > _LOW
+        if self._has_two_ports and not changed & _LOW:
+            code = int(code) & _HIGH & changed
+        elif self._has_two_ports:
+            is_held = not changed & _HIGH and (was_apart or not int(code) & _LOW)
+            if is_held or self._idle_high:
+                self._high_is_apart, code = code > _LOW, int(code) & _LOW
         return marker_label(code) if code else None
 
 
