@@ -15,7 +15,8 @@ class Baseline(SignalNode):
 
     It learns from the first seconds of the stream and again after each `baseline_starts`, and
     refines the model on the healthy parts of each calibration. A channel that is faulty is left
-    out, and joins once it is mended. The signal passes through untouched.
+    out, and joins once it is mended. It learns afresh when the cap has become much calmer. The
+    signal passes through untouched.
 
     Attributes:
         i (Port): Continuous broadband EEG.
