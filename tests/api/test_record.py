@@ -117,6 +117,12 @@ def test_hindsight_repairs_from_the_true_start_to_the_true_end(fault, decibels):
     assert annotations_of(result.raw, "BAD") == []
 
 
+def test_a_bridged_channel_that_goes_flat_is_repaired_from_then_on():
+    raw = rich_raw([Fault("bridge", ["Fz", "FC3"], 20, 20)], 45, bads=[])
+    raw[raw.ch_names.index("Fz"), round(26 * RATE) : round(32 * RATE)] = 0.0
+    assert cleaned(raw).raw.get_data("Fz").all()
+
+
 @pytest.mark.parametrize("protect", [[], "C3"])
 def test_the_streaming_guard_tells_what_each_push_changed(protect):
     raw = rich_raw(FAULTS, 40)

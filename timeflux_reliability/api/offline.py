@@ -88,7 +88,7 @@ class _Eeg:
         self.markers, self.microvolts = recording.markers, recording.factors[self.picks]
         self.exclusions = recording.exclusions(-3600 * SECOND)
         self.bad_spans = [
-            (nanoseconds(onset), nanoseconds(onset + note["duration"]))
+            (nanoseconds(onset), nanoseconds(np.fmin(onset + note["duration"], raw.times[-1] + 1)))
             for note in raw.annotations
             if note["description"].lower().startswith("bad")
             for onset in [note["onset"] - raw.first_time]

@@ -92,6 +92,8 @@ class RepairedRaw:
             return False
         pick, rows = self._picks[[self._names.index(repair.channel)]], slice(middle - length, stop)
         stored, repaired = self._original[pick, rows][0], self.raw[pick, rows][0]
+        if not np.isfinite([stored[0, length], repaired[0, length]]).all():
+            return False
         repaired[0, :length] -= (repaired - stored)[0, length] * fade(np.linspace(0, 1, length))
         repaired[0, length:] = stored[0, length:]
         self._write(pick, rows, stored, repaired)
@@ -110,8 +112,11 @@ def _numeric_rank(raw: Any, picks: np.ndarray) -> int:
         return 0
     size = _RANK_PAIRS // 32
     firsts = np.unique(np.linspace(0, max(raw.n_times - size, 0), 32).astype(int))
-    steps = np.hstack([np.diff(raw[picks, first : first + size][0]) for first in firsts])
-    steps = steps[:, np.isfinite(steps).all(axis=0)]
+    pieces = (raw[picks, first : first + size][0] for first in firsts)
+    steps = np.hstack([np.diff(np.where(np.isfinite(one), one, np.nan)) for one in pieces])
+    is_complete = np.isfinite(steps).all(axis=0)
+    # Only complete rows show an average reference, but there may be too few of them.
+    steps = steps[:, is_complete] if is_complete.sum() > 2 * len(picks) else np.nan_to_num(steps)
     if not steps.size:
         return 0
     values = np.linalg.svd(steps, compute_uv=False)

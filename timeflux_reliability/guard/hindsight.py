@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from timeflux_reliability.core.cap import CapState
-from timeflux_reliability.core.causes import Cause
+from timeflux_reliability.core.cap import CapState, ChannelFault
+from timeflux_reliability.core.causes import Cause, traits_of
 from timeflux_reliability.core.events import ChannelRecovered, Event, Label, names_of
 from timeflux_reliability.core.timing import SECOND, nanoseconds
 from timeflux_reliability.dsp.filters import hold_through_missing
@@ -63,12 +63,13 @@ class Retiming:
         for event in events:
             named = names_of(event.data)
             if event.label == Label.CHANNEL_FAULTY:
-                is_revision = len(named) == 1 and named[0] in cap.faults
-                time = event.time
-                if not is_revision and event.data["cause"] != Cause.EXCLUDED:
-                    time = self._start(named, cap, max(ended.get(n, 0) for n in named), time)
+                earlier = cap.faults.get(named[0]) if len(named) == 1 else None
+                time, cause = event.time, event.data["cause"]
+                if cause != Cause.EXCLUDED and _is_new(cause, earlier):
+                    bounds = began if earlier else ended
+                    time = self._start(named, cap, max(bounds.get(n, 0) for n in named), time)
                 moved = _then(moved, replace(event, time=time))
-                began |= dict.fromkeys(named, began[named[0]] if is_revision else time)
+                began |= dict.fromkeys(named, began[named[0]] if earlier else time)
             elif event.label == Label.CHANNEL_RECOVERED:
                 for group, fault in cap.grouped_faults():
                     if own := [name for name in group if name in named]:
@@ -83,12 +84,18 @@ class Retiming:
         return sorted(moved, key=lambda event: event.time)
 
     def _start(self, named: list[str], cap: CapState, earliest: int, flagged: int) -> int:
-        first = max(flagged - nanoseconds(Hindsight.SEARCH), earliest)
+        # That a channel was dead is a fact, which no later finding may replace.
+        standing = (cap.faults[name] for name in named if name in cap.faults)
+        dead = [fault.event.time for fault in standing if _is_dead(fault.finding.cause)]
+        first = max(flagged - nanoseconds(Hindsight.SEARCH), earliest, *dead, 0)
         found = self._change(named, cap, first, first, flagged)
-        return first if found is None else max(found - nanoseconds(Hindsight.MARGIN), first)
+        if found is None:
+            return first
+        margin = nanoseconds(Hindsight.MARGIN)
+        return min(found + margin, flagged) if dead else max(found - margin, first)
 
     def _end(self, named: list[str], cap: CapState, began: int, trusted: int) -> int:
-        first = max(trusted - nanoseconds(Hindsight.SEARCH), began)
+        first = max(trusted - nanoseconds(Hindsight.SEARCH), began, 0)
         earliest = max(trusted - nanoseconds(Hindsight.RECOVERY), first)
         found = self._change(named, cap, first, earliest, trusted)
         return trusted if found is None else min(found + nanoseconds(Hindsight.MARGIN), trusted)
@@ -112,6 +119,17 @@ class Retiming:
         signs = np.hstack([slow[lag:] - slow[:-lag], np.diff(own, axis=0)[lag - 1 :]])
         row = change_point(signs, max(least - start - lag, 1))
         return round((start + lag + row) * SECOND / self._rate)
+
+
+def _is_dead(cause: str) -> bool:
+    return traits_of(cause).is_plain and traits_of(cause).hides_loudness
+
+
+def _is_new(cause: str, earlier: ChannelFault | None) -> bool:
+    """Whether a fault has begun, as against an old one that has got a clearer name."""
+    if earlier is None:
+        return True
+    return _is_dead(cause) and not traits_of(earlier.finding.cause).hides_loudness
 
 
 def _then(events: list[Event], last: Event) -> list[Event]:

@@ -107,15 +107,19 @@ class ChannelRepair:
     def _repair(self, earlier: Treated) -> Piece:
         standing = self._unfading.push(earlier, self._reliability >= TRUSTED)
         samples = earlier.samples if standing is None else earlier.samples + standing
-        parts = self._bad_samples.split(samples)
-        output, how = joined([self._rebuild(earlier.times, part) for part in parts])
-        if how is None:
-            output = earlier.samples
-        elif standing is not None:
-            output = np.where(how, output - standing, earlier.samples)
-        if earlier.how is not None:
-            how = earlier.how if how is None else np.maximum(how, earlier.how)
-        return self._limit.push(earlier.given, output, how)
+        pieces = []
+        for part in self._bad_samples.split(samples):  # each may bring a new plan
+            taken = earlier.rows(part.rows)
+            output, how = self._rebuild(taken.times, part)
+            if how is None:
+                output = taken.samples
+            elif standing is not None:
+                added = np.broadcast_to(standing, samples.shape)[part.rows]
+                output = np.where(how, output - added, taken.samples)
+            if taken.how is not None:
+                how = taken.how if how is None else np.maximum(how, taken.how)
+            pieces.append(self._limit.push(taken.given, output, how))
+        return joined(pieces)
 
     def _set_model(self, model: BaselineModel) -> None:
         self._precision = np.linalg.inv(model.broadband_covariance())
@@ -155,7 +159,7 @@ class ChannelRepair:
         if part.held is not self._held:
             self._stale |= bool((part.held != self._held).any())
             self._held = part.held
-        output, how = self._apply(times[part.rows], part.samples)
+        output, how = self._apply(times, part.samples)
         if part.missing is not None:
             output = np.where(part.missing[:, self._wiring] & (self._weights > 0), np.nan, output)
         return output, how
