@@ -126,7 +126,8 @@ def test_no_estimate_is_much_louder_than_a_tense_temple(data):
     output = play(GuardStages(names, rate), names, times, samples).output
     for name in ("T9", "T10"):
         before, after = (focal.eeg_part(x, rate)[:, names.index(name)] for x in (samples, output))
-        assert after.std() < 1.2 * before.std()
+        for part in (slice(round(42 * rate)), slice(round(42 * rate), None)):  # with a baseline
+            assert after[part].std() < 1.2 * before[part].std()
 
 
 def test_the_way_back_from_a_muscle_spike_shifts_no_level(data):

@@ -51,7 +51,8 @@ class LoudnessLimit:
         is_known = usual > 0
         typical = np.median(usual[is_known]) if is_known.any() else _UNBOUNDED
         times = np.array([Loudness.FLOORS.get(cause, 0.0) for cause in causes])
-        self._floor = times * np.where(is_known, np.minimum(usual, 2 * typical), typical)
+        known_floor = times * np.minimum(usual, 2 * typical)
+        self._floor = np.where(is_known, known_floor, typical * (times > 0))
         self._most_raised = np.where(is_known, _UNBOUNDED, Loudness.MOST_RAISED)
         self._is_exempt = np.array([traits_of(cause).hides_loudness for cause in causes])
 

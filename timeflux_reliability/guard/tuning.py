@@ -535,7 +535,8 @@ class Loudness:
     # A loose lead may be quieter than the EEG, and a slow swing may cancel some of it. So with
     # these causes a channel counts as having at least so many times its healthy power.
     FLOORS: ClassVar[dict[str | None, float]] = {Cause.DISCONNECTED: 4.0, Cause.DRIFT: 1.0}
-    # One that was never healthy may be the reference: its power is raised only so many times.
+    # One that was never healthy counts as a typical channel. It may be the reference, so its power
+    # is raised only so many times.
     MOST_RAISED = 6.0
     # Seconds after a change for which its fade may last.
     FORGOTTEN = 10.0
