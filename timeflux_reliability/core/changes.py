@@ -1,6 +1,7 @@
 """The record of what the guard did to the signal: which samples it changed, and how."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -21,6 +22,11 @@ class How(IntEnum):
     def is_estimate(self) -> bool:
         """Whether the sample was replaced by something that no electrode measured."""
         return self >= How.BURST
+
+
+def fading_where(offsets: np.ndarray) -> np.ndarray:
+    """The `How` of samples that got these offsets and nothing else."""
+    return (offsets != 0) * np.int8(How.FADING)
 
 
 class Treated(NamedTuple):
@@ -51,6 +57,23 @@ class Treated(NamedTuple):
             return self
         how, faded = (None if one is None else one[kept] for one in (self.how, self.faded))
         return Treated(self.times[kept], self.given[kept], self.samples[kept], how, faded)
+
+
+@dataclass
+class Released:
+    """The signal that a chunk released. Each stage adds what else it has to tell."""
+
+    treated: Treated
+
+    @property
+    def times(self) -> np.ndarray:
+        """The stamps."""
+        return self.treated.times
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The signal that goes on."""
+        return self.treated.samples
 
 
 class Unfading:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from timeflux_reliability.core.changes import How, Piece, joined
+from timeflux_reliability.core.changes import How, Piece, fading_where, joined
 from timeflux_reliability.dsp.buffers import History
 from timeflux_reliability.dsp.fades import FadingOffsets
 from timeflux_reliability.dsp.filters import Recursion
@@ -89,7 +89,7 @@ class BurstRepair:
         noisy, output, how = self._noisy, given, None
         if self._offsets:
             offsets = self._offsets.take(len(given))
-            output, how = given + offsets, (offsets != 0) * np.int8(How.FADING)
+            output, how = given + offsets, fading_where(offsets)
         previous, self._previous = self._previous, output[-1].copy()
         if len(noisy):
             if how is None:

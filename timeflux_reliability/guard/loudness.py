@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from timeflux_reliability.core.causes import traits_of
-from timeflux_reliability.core.changes import How, Piece, joined
+from timeflux_reliability.core.changes import How, Piece, fading_where, joined
 from timeflux_reliability.dsp.fades import FadingOffsets
 from timeflux_reliability.dsp.filters import Recursion, hold_through_missing, scipy_signal
 from timeflux_reliability.guard.covariance import TINY
@@ -120,4 +120,4 @@ class LoudnessLimit:
         if not self._offsets:
             return chosen, how
         offsets = self._offsets.take(len(given))
-        return chosen + offsets, np.maximum(how, (offsets != 0) * np.int8(How.FADING))
+        return chosen + offsets, np.maximum(how, fading_where(offsets))

@@ -7,7 +7,7 @@ import numpy as np
 
 from timeflux_reliability.core.cap import TRUSTED, CapState, most_lost
 from timeflux_reliability.core.causes import Cause
-from timeflux_reliability.core.changes import How, Piece, Treated, Unfading, joined
+from timeflux_reliability.core.changes import How, Piece, Treated, Unfading, fading_where, joined
 from timeflux_reliability.core.events import Event, Label
 from timeflux_reliability.core.timing import BreakFinder, Schedule
 from timeflux_reliability.dsp.buffers import History
@@ -187,7 +187,7 @@ class ChannelRepair:
             output = self._blend(output, offsets)
             how = np.maximum(np.zeros(output.shape, np.int8) if how is None else how, self._how)
             if offsets is not None:
-                how = np.maximum(how, (offsets != 0) * np.int8(How.FADING))
+                how = np.maximum(how, fading_where(offsets))
         self._output.append(times, output)
         return output, how
 

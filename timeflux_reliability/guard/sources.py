@@ -151,9 +151,10 @@ class Explanations:
     ) -> float:
         """The lead of several electrodes over one source: a quick way to see through a blink."""
         without, given = (self._remembered(self._aside, one) for one in (aside | left, aside))
-        together = np.vdot(given.apply(weighted) - without.apply(weighted), samples) / len(samples)
+        kept = given.apply(weighted)
+        together = np.vdot(kept - without.apply(weighted), samples) / len(samples)
         worst = max(left, key=self._mean_scores(weighted, aside).__getitem__)
-        sources = self._sources(given.apply(weighted), worst, aside)
+        sources = self._sources(kept, worst, aside)
         return float(together) - max(best - axes for best, axes in sources)
 
     def _sources(

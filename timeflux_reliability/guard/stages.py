@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from timeflux_reliability.core.changes import Change, ChangeWatch, Treated
+from timeflux_reliability.core.changes import Change, ChangeWatch, Released, Treated
 from timeflux_reliability.core.events import Event
 from timeflux_reliability.core.timing import SPLICES
 from timeflux_reliability.guard.baseline import BaselineModel
@@ -21,25 +21,14 @@ from timeflux_reliability.head.positions import locate
 
 
 @dataclass
-class Guarded:
+class Guarded(Released):
     """What a chunk released: the signal, the verdicts, events, and what was done to the signal."""
 
-    treated: Treated
     verdicts: list[Verdict]
     events: list[Event]
     blanking: list[Event]
     models: list[Event]
     changes: list[Change] = field(default_factory=list)
-
-    @property
-    def times(self) -> np.ndarray:
-        """The stamps."""
-        return self.treated.times
-
-    @property
-    def samples(self) -> np.ndarray:
-        """The signal that goes on."""
-        return self.treated.samples
 
 
 class JudgingStages:

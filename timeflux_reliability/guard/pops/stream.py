@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from timeflux_reliability.core.changes import How, Treated
+from timeflux_reliability.core.changes import How, Released, Treated, fading_where
 from timeflux_reliability.core.events import (
     BlankStarts,
     BlankStops,
@@ -32,22 +32,11 @@ MODES = ("rebuild", "zero")
 
 
 @dataclass
-class Cleaned:
+class Cleaned(Released):
     """What a chunk released: the signal, `pop` events, and news of blanks and chatter."""
 
-    treated: Treated
     events: list[Event] = field(default_factory=list)
     blanking: list[Event] = field(default_factory=list)
-
-    @property
-    def times(self) -> np.ndarray:
-        """The stamps."""
-        return self.treated.times
-
-    @property
-    def samples(self) -> np.ndarray:
-        """The signal without its pops."""
-        return self.treated.samples
 
 
 class PopFilter:
@@ -282,7 +271,7 @@ class PopFilter:
             return raw.copy(), None, None
         earlier, offsets = self._offsets.now(), self._offsets.take(len(raw))
         faded = -np.diff(offsets, axis=0, prepend=earlier[None])
-        output, how = raw + offsets, (offsets != 0) * np.int8(How.FADING)
+        output, how = raw + offsets, fading_where(offsets)
         for treatment in self._treatments:
             channel = treatment.channel
             output[:, channel] = treatment.treat(output, raw[:, channel])
